@@ -1,0 +1,1 @@
+"""Kalman tracking for ROS 2 and Python."""

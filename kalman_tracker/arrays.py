@@ -1,0 +1,19 @@
+"""Names for the array types, and the unit of time."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Mask = NDArray[np.bool_]
+Texts = NDArray[Any]  # dtype object, holding str
+
+NANOSECONDS = 1_000_000_000
+
+
+def to_nanoseconds(seconds: float) -> int:
+    """Round to whole nanoseconds; the split keeps a Unix time's fraction exact."""
+    whole, fraction = divmod(seconds, 1.0)
+    return int(whole) * NANOSECONDS + round(fraction * NANOSECONDS)

@@ -1,0 +1,1 @@
+"""Private: serialised ROS messages to arrays and back, without rclpy."""

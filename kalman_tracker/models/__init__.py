@@ -1,0 +1,1 @@
+"""Private: how targets move and what sensors see."""

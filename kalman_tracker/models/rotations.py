@@ -1,0 +1,78 @@
+"""Rotations over any leading axes. Quaternions are x, y, z, w; angles are ROS's roll, pitch, yaw.
+
+SciPy's Rotation warns and rounds at a pitch of 90 degrees, and takes one leading axis only.
+"""
+
+import numpy as np
+
+from kalman_tracker.arrays import Floats
+
+
+def wrap(angles: Floats) -> Floats:
+    """Bring angles into [-pi, pi], leaving those already there untouched."""
+    return angles - 2 * np.pi * np.rint(angles / (2 * np.pi))
+
+
+def quaternion_from_angles(angles: Floats) -> Floats:
+    """(..., 3) -> (..., 4)."""
+    sr, sp, sy = np.moveaxis(np.sin(angles / 2), -1, 0)
+    cr, cp, cy = np.moveaxis(np.cos(angles / 2), -1, 0)
+    x = sr * cp * cy - cr * sp * sy
+    y = cr * sp * cy + sr * cp * sy
+    z = cr * cp * sy - sr * sp * cy
+    w = cr * cp * cy + sr * sp * sy
+    return np.stack([x, y, z, w], axis=-1)
+
+
+def angles_from_quaternion(quaternions: Floats) -> Floats:
+    """(..., 4) of any length -> (..., 3). Half-angle sums keep it exact at a pitch of 90 degrees."""
+    x, y, z, w = np.moveaxis(quaternions, -1, 0)
+    half_sum = np.arctan2(z + x, w - y)
+    half_difference = np.arctan2(z - x, w + y)
+    pitch = 2 * np.arctan2(np.hypot(w + y, z - x), np.hypot(w - y, z + x)) - np.pi / 2
+    return wrap(np.stack([half_sum - half_difference, pitch, half_sum + half_difference], axis=-1))
+
+
+def compose(first: Floats, second: Floats) -> Floats:
+    """The quaternion product: rotate by `second`, then by `first`."""
+    a, b, c, d = np.moveaxis(first, -1, 0)
+    x, y, z, w = np.moveaxis(second, -1, 0)
+    return np.stack(
+        [
+            d * x + a * w + b * z - c * y,
+            d * y - a * z + b * w + c * x,
+            d * z + a * y - b * x + c * w,
+            d * w - a * x - b * y - c * z,
+        ],
+        axis=-1,
+    )
+
+
+def inverse(quaternions: Floats) -> Floats:
+    """The opposite rotation of unit quaternions."""
+    return quaternions * np.array([-1.0, -1.0, -1.0, 1.0])
+
+
+def quaternion_from_vector(vectors: Floats) -> Floats:
+    """The exponential map: axis times angle (..., 3) -> (..., 4)."""
+    angle = np.linalg.norm(vectors, axis=-1, keepdims=True)
+    return np.concatenate([vectors * np.sinc(angle / (2 * np.pi)) / 2, np.cos(angle / 2)], axis=-1)
+
+
+def vector_from_quaternion(quaternions: Floats) -> Floats:
+    """The logarithm, the short way round, so that q and -q agree: (..., 4) -> (..., 3)."""
+    axis, w = quaternions[..., :3], quaternions[..., 3:]
+    angle = 2 * np.arctan2(np.linalg.norm(axis, axis=-1, keepdims=True), np.abs(w))
+    vectors: Floats = axis * np.copysign(2.0, w) / np.sinc(angle / (2 * np.pi))
+    return vectors
+
+
+def matrix_from_quaternion(quaternions: Floats) -> Floats:
+    """Unit quaternions (..., 4) -> (..., 3, 3)."""
+    x, y, z, w = np.moveaxis(quaternions, -1, 0)
+    entries = [
+        *(0.5 - y * y - z * z, x * y - z * w, x * z + y * w),
+        *(x * y + z * w, 0.5 - x * x - z * z, y * z - x * w),
+        *(x * z - y * w, y * z + x * w, 0.5 - x * x - y * y),
+    ]
+    return 2 * np.stack(entries, axis=-1).reshape(*quaternions.shape[:-1], 3, 3)

@@ -1,0 +1,1 @@
+"""Private: the lifecycle node, the only package that imports rclpy."""

@@ -1,0 +1,1 @@
+"""Private: the commands that work on recordings."""

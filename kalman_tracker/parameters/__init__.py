@@ -1,0 +1,1 @@
+"""Private: one declaration per parameter, and the validated settings made from them."""

@@ -1,0 +1,1 @@
+"""Private: the declarations, one file per part of the parameter file."""

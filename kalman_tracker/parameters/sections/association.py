@@ -1,0 +1,17 @@
+"""The `association` section."""
+
+from dataclasses import dataclass
+
+from kalman_tracker.parameters.declaration import choice
+
+
+@dataclass(frozen=True)
+class AssociationSettings:
+    """Which detection belongs to which track."""
+
+    type: str = choice(
+        "optimal",
+        ("optimal", "greedy"),
+        "`optimal` takes the likeliest set of pairs inside the gates; `greedy` takes the likeliest "
+        "pair first.",
+    )

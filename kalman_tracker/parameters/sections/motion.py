@@ -1,0 +1,42 @@
+"""The `motion` section."""
+
+from dataclasses import dataclass
+
+from kalman_tracker.parameters.declaration import Rows, expressions, matrix, names, text
+
+
+@dataclass(frozen=True)
+class DynamicsSettings:
+    """One way of moving."""
+
+    model: str = text(
+        "", "A named model from [Models](models.md). Without `F` or `f`: `constant_velocity`."
+    )
+    axes: tuple[str, ...] = names(
+        "The axes of a named model: `x y`, say. By default, those of x, y and z that are measured."
+    )
+    noise: Rows = matrix(
+        "A named model's noise density, as one number or one per axis: the variance that its "
+        "highest derivative gains in a second. By default 1.",
+        live=True,
+        kind="numbers",
+    )
+    state: tuple[str, ...] = names("The state's components, for `F` or `f`.")
+    angles: tuple[str, ...] = names(
+        "States and fields that wrap at pi, beside roll, pitch, yaw, bearing and azimuth."
+    )
+    F: Rows = matrix("The transition matrix, applied once per step between distinct stamps.")
+    f: Rows = expressions("The next state as expressions of the state and `dt`, in place of `F`.")
+    Q: Rows = matrix("The covariance added in each step. It replaces `noise`.", live=True)
+
+
+@dataclass(frozen=True)
+class MotionSettings(DynamicsSettings):
+    """How targets move, and what is known of them before they are seen."""
+
+    x0: Rows = matrix(
+        "With `targets: single`, the prior at the first stamp. Otherwise what a detection leaves "
+        "open. By default 0.",
+        kind="numbers",
+    )
+    P0: Rows = matrix("The covariance of `x0`. [Models](models.md) has the default.", live=True)

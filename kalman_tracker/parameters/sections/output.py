@@ -1,0 +1,41 @@
+"""The `output` section."""
+
+from dataclasses import dataclass
+
+from kalman_tracker.parameters.declaration import flag, number, seconds, section
+
+
+@dataclass(frozen=True)
+class MarkerSettings:
+    """What RViz draws."""
+
+    probability: float = number(
+        0.95, "The probability that an ellipsoid holds its target.", above=0.0, most=0.999999, live=True
+    )
+    trail: float = seconds(2.0, "Seconds of past path to draw.", live=True)
+    rate: float = number(
+        0.0, "At most this many marker messages a second. 0 is no limit.", least=0.0, live=True
+    )
+
+
+@dataclass(frozen=True)
+class OutputSettings:
+    """What is published, and when."""
+
+    rate: float = number(
+        0.0,
+        "Publish this many times a second, predicted to now. 0 publishes after each message.",
+        least=0.0,
+        most=10_000.0,
+    )
+    tf: bool = flag(False, "Broadcast a frame `track_<id>` for each track on `/tf`.")
+    lag: float = seconds(
+        0.0, "Above 0, `~/smoothed` has the tracks of this many seconds ago, smoothed."
+    )
+    horizon: float = seconds(
+        1.0, "Seconds ahead that `~/predictions` and the predicted path reach.", live=True
+    )
+    horizon_step: float = number(
+        0.25, "Seconds between the states of a prediction.", least=0.001, most=1e9, live=True
+    )
+    markers: MarkerSettings = section(MarkerSettings)

@@ -1,0 +1,44 @@
+"""The `sensors.NAME` sections."""
+
+import math
+from dataclasses import dataclass
+
+from kalman_tracker.parameters.declaration import flag, number
+from kalman_tracker.parameters.sections.inputs import InputSettings
+from kalman_tracker.parameters.sections.sensor_model import SensorModelSettings
+
+
+@dataclass(frozen=True)
+class SensorSettings(SensorModelSettings, InputSettings):
+    """One sensor: its messages, its model, and what its detections may do."""
+
+    gate: float = number(
+        0.99,
+        "The probability that a true detection passes the gate. 1.0 is no gate.",
+        above=0.0,
+        most=1.0,
+        live=True,
+    )
+    detection_probability: float = number(
+        0.9, "The chance that a target in view is detected.", above=0.0, most=1.0, live=True
+    )
+    clutter_density: float = number(
+        1e-4, "False detections per scan and unit volume of the fields.", above=0.0, live=True
+    )
+    starts_tracks: bool = flag(True, "Whether its detections may start tracks.", live=True)
+    min_score: float | None = number(None, "Detections that score less are ignored.", live=True)
+    field_of_view: float | None = number(
+        None,
+        "Its horizontal opening in radians. No miss is counted outside it.",
+        above=0.0,
+        most=round(2 * math.pi, 1),
+        live=True,
+    )
+    min_range: float = number(0.0, "No miss is counted nearer than this.", least=0.0, live=True)
+    max_range: float | None = number(
+        None, "No miss is counted further than this.", above=0.0, live=True
+    )
+    ambiguous_heading: bool = flag(False, "Its yaw may be off by 180 degrees.")
+    associate_by_id: bool = flag(
+        False, "A detection's id names its object, as for tags and motion capture."
+    )

@@ -1,0 +1,20 @@
+"""The `timing` section."""
+
+from dataclasses import dataclass
+
+from kalman_tracker.parameters.declaration import seconds
+
+
+@dataclass(frozen=True)
+class TimingSettings:
+    """What happens to messages that do not come in order."""
+
+    window: float = seconds(
+        0.5,
+        "Seconds that a message may be older than the newest one and still be put in its place. "
+        "Older ones are counted and dropped.",
+        live=True,
+    )
+    transform_timeout: float = seconds(
+        0.5, "Seconds that a detection waits for its transform.", live=True
+    )

@@ -1,0 +1,1 @@
+"""Private: gating, association, birth and death, and ordering in time."""

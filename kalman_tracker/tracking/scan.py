@@ -1,0 +1,67 @@
+"""What goes into the engine, and what it reports of each step."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from kalman_tracker.arrays import Floats, Ints, Mask, Texts
+from kalman_tracker.models.viewpoint import Viewpoint
+
+# Detected values that reach the outputs even when they are not in the state.
+CARRIED = ("z", "roll", "pitch", "yaw", "length", "width", "height")
+
+
+@dataclass(frozen=True, eq=False)
+class Scan:
+    """The M detections of one sensor at one stamp, or one control input.
+
+    `columns` holds the sensor's fields, and any of CARRIED that it has. Fields are in the fixed
+    frame, unless the sensor's model works in the sensor's own (`Sensor.in_sensor_frame`). The
+    engine never writes to these arrays, and keeps them for the length of the reordering window.
+    """
+
+    sensor: str
+    stamp: int  # nanoseconds, with the sensor's time offset already added
+    columns: Mapping[str, Floats]  # each (M,); a field that is not finite voids that detection
+    scores: Floats | None = None  # (M,)
+    classes: Texts | None = None  # (M,); "" is no class
+    identities: Texts | None = None  # (M,); "" is no identity
+    noise: Floats | None = None  # R over the fields, (m, m) or (M, m, m); None takes the YAML's
+    measured: Mask | None = None  # (m,): False for fields that this scan leaves out
+    viewpoint: Viewpoint | None = None  # None takes `sensors.NAME.pose`
+
+
+def _no_ints() -> Ints:
+    return np.empty(0, dtype=np.int64)
+
+
+@dataclass(frozen=True, eq=False)
+class Matches:
+    """The K detections of a scan that updated a track."""
+
+    detections: Ints = field(default_factory=_no_ints)  # (K,) rows of the scan
+    keys: Ints = field(default_factory=_no_ints)  # (K,) the tracks' `TrackTable.keys`
+    confirmed: Mask = field(default_factory=lambda: np.empty(0, dtype=bool))  # before the update
+    fields: tuple[str, ...] = ()  # the m fields that the scan measured
+    innovations: Floats = field(default_factory=lambda: np.empty((0, 0)))  # (K, m)
+    covariances: Floats = field(default_factory=lambda: np.empty((0, 0, 0)))  # (K, m, m): S
+    nis: Floats = field(default_factory=lambda: np.empty(0))  # (K,)
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """What became of one scan. Counts are of detections unless they say otherwise."""
+
+    sensor: str
+    stamp: int
+    late: bool = False  # older than the window, so dropped whole
+    detections: int = 0
+    invalid: int = 0  # not finite, or with an R that is no covariance
+    below_score: int = 0
+    gated_out: int = 0  # usable, but taken by no track; it may have started one
+    started: int = 0
+    over_limit: int = 0  # would have started a track, but for `limits.tracks`
+    missed: int = 0  # confirmed tracks in view that got no detection
+    matches: Matches = field(default_factory=Matches)
+    noise_scale: float = 1.0  # the factor that adaptive noise puts on this sensor's R
