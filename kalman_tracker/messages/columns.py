@@ -1,0 +1,32 @@
+"""Tracks as one table of numbers, under the names that the CSV and the point clouds share."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from kalman_tracker.arrays import Floats, Ints
+from kalman_tracker.tracking.tracks import Tracks
+
+
+@lru_cache(maxsize=32)
+def _upper_triangle(size: int) -> Ints:
+    return np.flatnonzero(np.triu(np.ones((size, size))))
+
+
+@lru_cache(maxsize=32)
+def covariance_names(names: tuple[str, ...]) -> tuple[str, ...]:
+    """`cov_<a>_<b>` for the upper triangle, row by row."""
+    return tuple(f"cov_{a}_{b}" for row, a in enumerate(names) for b in names[row:])
+
+
+def covariance_columns(covariances: Floats) -> Floats:
+    """(N, n, n) -> (N, n (n + 1) / 2), in the order of `covariance_names`."""
+    count, size, _ = covariances.shape
+    return covariances.reshape(count, size * size).take(_upper_triangle(size), axis=1)
+
+
+def track_columns(tracks: Tracks) -> tuple[tuple[str, ...], Floats]:
+    """The names and the (N, k) values of the score, state, extra values and covariance."""
+    names = ("score", *tracks.names, *tracks.extras, *covariance_names(tracks.names))
+    parts = [tracks.scores, tracks.means, *tracks.extras.values()]
+    return names, np.column_stack([*parts, covariance_columns(tracks.covariances)])

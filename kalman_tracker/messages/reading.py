@@ -1,0 +1,39 @@
+"""What one input message says, as arrays."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from kalman_tracker.arrays import Floats, Texts
+
+POSITION = ("x", "y", "z")
+ANGLES = ("roll", "pitch", "yaw")
+VELOCITY = ("vx", "vy", "vz")
+RATES = ("roll_rate", "pitch_rate", "yaw_rate")  # angular velocity about x, y and z
+SIZE = ("length", "width", "height")
+POSE = POSITION + ANGLES
+TWIST = VELOCITY + RATES
+
+
+@dataclass(frozen=True, eq=False)
+class Reading:
+    """The M detections of one message, along the axes of `frame_id`.
+
+    A value that a detection lacks is NaN. An Odometry's twist has been turned from its child frame
+    to these axes, except in control input; `speed` stays the forward speed of the body.
+
+    `covariances` is filled for `covariance: message` only. It has one block for each of the
+    message's matrices, under the names of its rows, and keeps ROS's conventions: all zeros is
+    "not stated", and -1 in the first entry is "not measured".
+    """
+
+    stamp: int | None  # nanoseconds; None for a type without a header
+    frame_id: str  # as written in the message; "" for a NavSatFix, which is in the fixed frame
+    columns: Mapping[str, Floats]  # each (M,): the fields, and the rest of the pose, twist and size
+    quaternions: Floats | None = None  # (M, 4): roll, pitch and yaw as unit quaternions, or NaN
+    scores: Floats | None = None  # (M,)
+    classes: Texts | None = None  # (M,)
+    identities: Texts | None = None  # (M,); read for `associate_by_id` only
+    covariances: Mapping[tuple[str, ...], Floats] = field(default_factory=dict)  # each (M, k, k)
+
+    def __len__(self) -> int:
+        return len(next(iter(self.columns.values())))
