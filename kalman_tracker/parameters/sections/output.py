@@ -10,7 +10,11 @@ class MarkerSettings:
     """What RViz draws."""
 
     probability: float = number(
-        0.95, "The probability that an ellipsoid holds its target.", above=0.0, most=0.999999, live=True
+        0.95,
+        "The probability that an ellipsoid holds its target.",
+        above=0.0,
+        most=0.999999,
+        live=True,
     )
     trail: float = seconds(2.0, "Seconds of past path to draw.", live=True)
     rate: float = number(

@@ -1,0 +1,84 @@
+"""What a type's definition says in words: the conventions that its layout does not show."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from kalman_tracker.arrays import Floats, Texts
+from kalman_tracker.messages import geodesy
+from kalman_tracker.messages.reading import POSITION, RATES, SIZE, TWIST, VELOCITY
+from kalman_tracker.models import rotations
+
+_NO_FIX = -1
+
+
+@dataclass
+class Draft:
+    """A message's values on their way to a `Reading`."""
+
+    columns: dict[str, Floats]
+    labels: dict[str, Texts]
+    quaternions: Floats | None = None
+    covariances: dict[tuple[str, ...], Floats] = field(default_factory=dict)
+
+
+def normalised(quaternions: Floats) -> Floats:
+    """Unit quaternions; NaN for those that are zero or not finite."""
+    squares = (quaternions * quaternions).sum(axis=1, keepdims=True)
+    # inf / inf keeps an overflow from passing as a zero quaternion of finite entries.
+    units: Floats = quaternions * (np.sqrt(squares) / squares)
+    return units
+
+
+def twist_to_header_frame(draft: Draft) -> None:
+    """An Odometry's twist is along its child frame's axes: turn it as its pose says."""
+    if draft.quaternions is None or not all(name in draft.columns for name in TWIST):
+        return
+    rotation = np.zeros((6, 6))
+    rotation[:3, :3] = rotation[3:, 3:] = rotations.matrix_from_quaternion(draft.quaternions[0])
+    for names in (VELOCITY, RATES):
+        vector = np.array([draft.columns[name] for name in names])
+        draft.columns.update(zip(names, rotation[:3, :3] @ vector, strict=True))
+    covariance = draft.covariances.get(TWIST)
+    if covariance is not None and covariance[0, 0, 0] != -1:
+        draft.covariances[TWIST] = rotation @ covariance @ rotation.T
+
+
+def forget_empty_sizes(draft: Draft) -> None:
+    """A box whose size was never set says nothing about size."""
+    if sizes := [name for name in SIZE if name in draft.columns]:
+        unset = sum(draft.columns[name] != 0 for name in sizes) == 0
+        for name in sizes:
+            draft.columns[name][unset] = np.nan
+
+
+def drop_missing_echo(draft: Draft) -> None:
+    """A Range that is infinite, or outside its own limits, saw nothing."""
+    distance, least, most = (draft.columns[n][0] for n in ("range", "min_range", "max_range"))
+    if np.isinf(distance) or distance < least < most or distance > most > least:
+        draft.columns = {name: column[:0] for name, column in draft.columns.items()}
+        draft.covariances = {names: block[:0] for names, block in draft.covariances.items()}
+
+
+def add_cartesian(draft: Draft) -> None:
+    """x, y and z from range, bearing and elevation."""
+    distance, bearing, elevation = (draft.columns[n] for n in ("range", "bearing", "elevation"))
+    level = distance * np.cos(elevation)
+    position = level * np.cos(bearing), level * np.sin(bearing), distance * np.sin(elevation)
+    draft.columns.update(zip(POSITION, position, strict=True))
+
+
+def add_east_north_up(draft: Draft, origin: geodesy.FirstFix) -> None:
+    """x, y and z of a NavSatFix: NaN without a fix, and z alone without an altitude."""
+    values = {name: float(column[0]) for name, column in draft.columns.items()}
+    place = values["latitude"], values["longitude"]
+    position = np.full(3, np.nan)
+    if values["status"] != _NO_FIX and geodesy.is_on_earth(*place):
+        has_altitude = abs(values["altitude"]) < 1e8
+        origin.datum = origin.datum or (*place, values["altitude"] if has_altitude else 0.0)
+        altitude = values["altitude"] if has_altitude else origin.datum[2]
+        position = geodesy.east_north_up((*place, altitude), origin.datum)
+        position[2] = position[2] if has_altitude else np.nan
+    draft.columns.update(zip(POSITION, position[:, None], strict=True))
+    if values["position_covariance_type"] == 0:  # unknown, whatever the matrix holds
+        draft.covariances = {names: np.zeros_like(b) for names, b in draft.covariances.items()}
