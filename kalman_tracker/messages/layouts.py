@@ -14,9 +14,19 @@ HEADER = "std_msgs/msg/Header"
 TIME = "builtin_interfaces/msg/Time"
 STRING = "string"
 PRIMITIVES = {  # the codes that `struct` and NumPy share
-    "bool": "B", "byte": "B", "char": "B", "int8": "b", "uint8": "B",
-    "int16": "h", "uint16": "H", "int32": "i", "uint32": "I", "int64": "q", "uint64": "Q",
-    "float32": "f", "float64": "d",
+    "bool": "B",
+    "byte": "B",
+    "char": "B",
+    "int8": "b",
+    "uint8": "B",
+    "int16": "h",
+    "uint16": "H",
+    "int32": "i",
+    "uint32": "I",
+    "int64": "q",
+    "uint64": "Q",
+    "float32": "f",
+    "float64": "d",
 }
 
 _ALIASES = {"Header": HEADER, "time": TIME, "duration": "builtin_interfaces/msg/Duration"}

@@ -1,0 +1,99 @@
+"""Any state as the pose, twist and size that ROS messages speak of."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from kalman_tracker.arrays import Floats, Ints
+from kalman_tracker.messages.reading import ANGLES, POSE, TWIST
+from kalman_tracker.models import derived, rotations
+from kalman_tracker.tracking.tracks import Tracks
+
+UNKNOWN_VARIANCE = 1e6  # for what is not in the state: a zero would claim certainty
+
+_IDENTITY = np.array([0.0, 0.0, 0.0, 1.0])
+
+
+def values(tracks: Tracks, names: tuple[str, ...]) -> Floats:
+    """(N, k) named states or extra values; 0 where a track has none."""
+    table = np.zeros((len(tracks), len(names)))
+    for index, name in enumerate(names):
+        if name in tracks:
+            table[:, index] = tracks[name]
+    if tracks.extras:
+        table[np.isnan(table)] = 0.0
+    return table
+
+
+def quaternions(tracks: Tracks) -> Floats:
+    """(N, 4), or one (4,) for all when no track has an orientation."""
+    if "roll" in tracks or "pitch" in tracks:
+        return rotations.quaternion_from_angles(values(tracks, ANGLES))
+    if "yaw" not in tracks:
+        return _IDENTITY
+    half = values(tracks, ("yaw",))[:, 0] / 2
+    turns = np.zeros((len(tracks), 4))
+    turns[:, 2], turns[:, 3] = np.sin(half), np.cos(half)
+    return turns
+
+
+@lru_cache(maxsize=64)
+def _embedding(names: tuple[str, ...], wanted: tuple[str, ...]) -> tuple[Ints, Ints]:
+    """Flat indices of the shared entries: in a covariance over `wanted`, and over `names`."""
+    shared = [(index, names.index(name)) for index, name in enumerate(wanted) if name in names]
+    to, source = np.array(shared, np.int64).reshape(-1, 2).T
+    return (to[:, None] * len(wanted) + to).ravel(), (source[:, None] * len(names) + source).ravel()
+
+
+def covariance_over(
+    wanted: tuple[str, ...], names: tuple[str, ...], covariances: Floats, unknown: float
+) -> Floats:
+    """(N, n, n) over `names` -> (N, k, k), with the variance `unknown` for what they lack."""
+    count, size = len(covariances), len(wanted)
+    to, source = _embedding(names, wanted)
+    flat = np.zeros((count, size * size))
+    flat[:, :: size + 1] = unknown
+    flat[:, to] = covariances.reshape(count, len(names) ** 2).take(source, axis=1)
+    return flat.reshape(count, size, size)
+
+
+def pose_covariances(tracks: Tracks) -> Floats:
+    """(N, 6, 6) over position and the rotations about the fixed axes."""
+    return covariance_over(POSE, tracks.names, tracks.covariances, UNKNOWN_VARIANCE)
+
+
+def body_twists(tracks: Tracks, orientations: Floats) -> tuple[Floats, Floats]:
+    """Twists (N, 6) and their covariances (N, 6, 6), along each track's own axes."""
+    names, _, covariances = derived.with_velocity(tracks.names, tracks.means, tracks.covariances)
+    if "speed" in names and "vx" not in names:  # no heading to turn it by: it is forward
+        forward = ("speed", *TWIST[1:])
+        return values(tracks, forward), covariance_over(
+            forward, names, covariances, UNKNOWN_VARIANCE
+        )
+    twists = values(tracks, TWIST)
+    covariances = covariance_over(TWIST, names, covariances, UNKNOWN_VARIANCE)
+    if orientations.ndim == 1:
+        return twists, covariances
+    turn = np.zeros((len(tracks), 6, 6))
+    turn[:, :3, :3] = turn[:, 3:, 3:] = rotations.matrix_from_quaternion(orientations)
+    covariances = turn.swapaxes(1, 2) @ covariances @ turn
+    return (twists[:, None] @ turn)[:, 0], (covariances + covariances.swapaxes(1, 2)) / 2
+
+
+def principal_axes(covariances: Floats) -> tuple[Floats, Floats]:
+    """(N, 3, 3) -> the quaternions (N, 4) of their axes, and the variances (N, 3) along them."""
+    variances, axes = np.linalg.eigh(covariances)
+    (a, b, c), (d, e, f), (g, h, i) = axes.transpose(1, 2, 0)
+    # A mirrored set of axes, negated, is a rotation; the ellipsoid is the same.
+    one = np.sign(a * (e * i - f * h) - b * (d * i - f * g) + c * (d * h - e * g))
+    # This is +-4 q q'. Its row with the largest diagonal entry gives q best.
+    outer = np.array(
+        [
+            [one + a - e - i, b + d, c + g, h - f],
+            [b + d, one - a + e - i, f + h, c - g],
+            [c + g, f + h, one - a - e + i, d - b],
+            [h - f, c - g, d - b, one + a + e + i],
+        ]
+    )
+    rows = outer[np.abs(outer.diagonal()).argmax(axis=1), :, np.arange(len(axes))]
+    return rows / np.linalg.norm(rows, axis=1, keepdims=True), np.maximum(variances, 0.0)
