@@ -159,7 +159,8 @@ def _entry(node: Node, name: str, index: str) -> Leaf:
 def spans(starts: Ints, lengths: Ints, step: int = 1) -> Ints:
     """The ranges that begin at `starts`, one after another."""
     before = lengths.cumsum() - lengths
-    return (starts - before * step).repeat(lengths) + np.arange(0, lengths.sum() * step, step)
+    positions: Ints = (starts - before * step).repeat(lengths)
+    return positions + np.arange(0, int(lengths.sum()) * step, step)
 
 
 def windows(buffer: Any, width: int, offset: int = 0) -> NDArray[np.void]:

@@ -92,9 +92,10 @@ def encode_cloud(
     points = np.zeros((len(ids), 2 + len(names)), "<f8")
     points[:, 2:] = values
     drawn = points.view("<f4")
-    for index, axis in enumerate(POSITION):
-        if axis in names:
-            drawn[:, index] = values[:, names.index(axis)]
+    with np.errstate(over="ignore"):
+        for index, axis in enumerate(POSITION):
+            if axis in names:
+                drawn[:, index] = values[:, names.index(axis)]
     drawn[np.isnan(drawn[:, 2]), 2] = 0  # RViz would hide a track of unknown height
     points.view("<u4")[:, 3] = ids
     is_dense = b"\1" if np.isfinite(values).all() else b"\0"

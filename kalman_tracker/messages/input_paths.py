@@ -46,6 +46,7 @@ def _same(*names: str) -> dict[str, str]:
     return {name: name for name in names}
 
 
+_NO_DEFAULTS = Defaults("", {})
 _UNCERTAIN_POSE = {**_pose("pose.pose."), "covariance": "pose.covariance"}
 _UNCERTAIN_TWIST = {**_twist("twist.twist."), "twist_covariance": "twist.covariance"}
 _HYPOTHESIS = {
@@ -105,7 +106,7 @@ DEFAULTS = {
 
 def array_path(key: str, settings: MessageSettings, reader: Reader) -> str:
     """What goes before the paths within one detection: `detections[].`, say, or nothing."""
-    array = settings.array or DEFAULTS.get(reader.type_name, Defaults("", {})).array
+    array = settings.array or DEFAULTS.get(reader.type_name, _NO_DEFAULTS).array
     if not array:
         return ""
     every = array.removesuffix("[]") + "[]"
@@ -119,22 +120,32 @@ def array_path(key: str, settings: MessageSettings, reader: Reader) -> str:
 def find_columns(key: str, settings: MessageSettings, reader: Reader) -> dict[str, Column]:
     """The column of each value that the message has: by `paths`, by default, or by its own name."""
     prefix = array_path(key, settings, reader)
-    defaults = DEFAULTS.get(reader.type_name, Defaults("", {})).paths
+    defaults = DEFAULTS.get(reader.type_name, _NO_DEFAULTS).paths
     columns = {}
     for name, alternatives in {**_same(*settings.fields), **defaults}.items():
         found = [path for path in alternatives.split("|") if reader.has(prefix + path)]
         if found and name not in settings.paths:
             columns[name] = _checked(key, name, found[0], prefix, reader)
-    known = list(dict.fromkeys([*settings.fields, *ROLES, *POSE, *TWIST, *SIZE, *defaults]))
     for name, path in settings.paths.items():
+        if path:  # an empty one takes the default away
+            columns[name] = _checked(key, name, path, prefix, reader)
+    if reader.type_name in (RANGE, FIX, RADAR):  # their conventions need all of their values
+        for name in defaults:
+            if name not in (*columns, *ROLES):
+                raise ParameterError(f"{key}.paths.{name} is needed to read {reader.type_name}.")
+    return columns
+
+
+def check_path_names(key: str, settings: MessageSettings, type_name: str) -> None:
+    """Refuse a path for a name that nothing would use."""
+    defaults = DEFAULTS.get(type_name, _NO_DEFAULTS).paths
+    known = dict.fromkeys([*settings.fields, *ROLES, *POSE, *TWIST, *SIZE, *defaults])
+    for name in settings.paths:
         if name not in known:
             raise ParameterError(
                 f"{key}.paths.{name} is not in {key}.fields, and has no meaning of its own. "
                 f"{suggestion(name, known)}"
             )
-        if path:  # an empty one takes the default away
-            columns[name] = _checked(key, name, path, prefix, reader)
-    return columns
 
 
 def _checked(key: str, name: str, path: str, prefix: str, reader: Reader) -> Column:

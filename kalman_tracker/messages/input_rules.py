@@ -4,10 +4,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from kalman_tracker.arrays import Floats, Texts
+from kalman_tracker.arrays import Floats, Mask, Texts
 from kalman_tracker.messages import geodesy
 from kalman_tracker.messages.reading import POSITION, RATES, SIZE, TWIST, VELOCITY
 from kalman_tracker.models import rotations
+from kalman_tracker.tracking.scan import CARRIED
 
 _NO_FIX = -1
 
@@ -50,6 +51,22 @@ def forget_empty_sizes(draft: Draft) -> None:
         unset = sum(draft.columns[name] != 0 for name in sizes) == 0
         for name in sizes:
             draft.columns[name][unset] = np.nan
+
+
+def forget_infinite_extras(draft: Draft, fields: tuple[str, ...]) -> None:
+    """A value that is only carried to the outputs must not bring an infinity there."""
+    for name in CARRIED:
+        if name in draft.columns and name not in fields:
+            draft.columns[name][np.isinf(draft.columns[name])] = np.nan
+
+
+def void(draft: Draft, rows: Mask) -> None:
+    """Keep these detections, so that they are counted, but with no usable value."""
+    if rows.any():
+        for column in draft.columns.values():
+            column[rows] = np.nan
+        if draft.quaternions is not None:
+            draft.quaternions[rows] = np.nan
 
 
 def drop_missing_echo(draft: Draft) -> None:

@@ -1,7 +1,5 @@
 """From an input's serialised messages to `Reading`s."""
 
-import math
-
 import numpy as np
 
 from kalman_tracker.errors import InputError, ParameterError
@@ -34,6 +32,7 @@ class Decoder:
         self.type_name = full_type_name(settings.type)
         self._key, self._settings, self._limit = key, settings, limit
         self._reader = reader = self._open(layouts)
+        input_paths.check_path_names(key, settings, self.type_name)
         self._origin = self._datum() or first_fix or FirstFix()
         self._sensor = sensor = settings if isinstance(settings, SensorSettings) else None
         self._cloud = CloudReader(reader) if self.type_name == CLOUD else None
@@ -64,9 +63,9 @@ class Decoder:
             draft = self._cloud_draft(self._cloud, message) if self._cloud else self._draft(message)
             self._add_angles(draft)
             self._apply_conventions(draft)
-        scores = draft.columns.pop("score", None)
-        if scores is not None:
-            draft.columns[self._settings.fields[0]][~np.isfinite(scores)] = np.nan
+        input_rules.forget_infinite_extras(draft, self._settings.fields)
+        if (scores := draft.columns.pop("score", None)) is not None:
+            input_rules.void(draft, ~np.isfinite(scores))
         stamp, frame_id = self._header(message)
         return Reading(
             stamp,
@@ -134,17 +133,15 @@ class Decoder:
         for role, full in (("covariance", POSE), ("twist_covariance", TWIST)):
             if column := columns.get(role):
                 count = column.leaf.count or 1
-                size = math.isqrt(count)
-                is_cartesian = self.type_name == FIX or bool({*full} & {*fields})
-                if size in (3, 6) and (is_cartesian or self.type_name == ODOMETRY):
-                    names = full[:size]
-                else:
-                    names = full if size == 6 and "speed" in fields else fields
+                names = fields
+                if count == len(full) ** 2:
+                    names = full
+                elif count == 9 and (len(fields) != 3 or self.type_name == FIX):
+                    names = full[:3]
                 if len(names) ** 2 != count:
                     raise ParameterError(
                         f"{self._key}.paths.{role} has {count} numbers, but it must have 36 (over "
-                        f"{' '.join(full)}), 9 (over the first three) or {len(fields) ** 2} (over "
-                        "the fields)."
+                        f"{' '.join(full)}), {len(fields) ** 2} (over the fields) or 9."
                     )
                 blocks[names] = column
         return blocks

@@ -115,7 +115,7 @@ def resolve(type_name: str, given: Layouts | None = None) -> Layouts:
 
 def definition_text(type_name: str) -> str:
     """A type's definition as a bag stores it; the inverse of `parse_definitions`."""
-    lines = []
+    lines: list[str] = []
     for name, fields in resolve(type_name).items():
         if lines:
             lines += ["=" * 80, f"MSG: {name}"]
