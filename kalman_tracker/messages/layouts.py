@@ -119,7 +119,9 @@ def definition_text(type_name: str) -> str:
     for name, fields in resolve(type_name).items():
         if lines:
             lines += ["=" * 80, f"MSG: {name}"]
-        lines += [f"{f.type}{f'[{f.length or str()}]' * f.is_array} {f.name}" for f in fields]
+        for field in fields:
+            brackets = f"[{field.length or ''}]" if field.is_array else ""
+            lines.append(f"{field.type}{brackets} {field.name}")
     return "\n".join([*lines, ""]).replace("/msg/", "/")
 
 
