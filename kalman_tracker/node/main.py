@@ -1,0 +1,71 @@
+"""The `tracker_node` executable."""
+
+import gc
+import os
+import signal
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from importlib.util import find_spec
+
+_THREAD_LIMITS = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS")
+_STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
+
+
+@contextmanager
+def stop_requests() -> Iterator[Callable[[], bool]]:
+    """Yield a function that tells whether Ctrl-C or SIGTERM has come.
+
+    rclpy's own handlers shut ROS down at once, which is too early to delete the markers.
+    """
+    received: list[int] = []
+    for number in _STOP_SIGNALS:
+        signal.signal(number, lambda number, _: received.append(number))
+    yield lambda: bool(received)
+    for number in _STOP_SIGNALS:
+        signal.signal(number, signal.SIG_IGN)  # launch repeats the signal while Python exits
+
+
+def main() -> int:
+    """Run the node until it is told to stop, and return the exit code."""
+    # Small matrices gain nothing from BLAS threads, which spin. NumPy reads these on import.
+    for name in _THREAD_LIMITS:
+        os.environ.setdefault(name, "1")
+    if find_spec("rclpy") is None:
+        print(
+            "tracker_node needs ROS 2: source your distribution's setup file, or install the "
+            "extra kalman_tracker[ros].",
+            file=sys.stderr,
+        )
+        return 1
+    with stop_requests() as stop_requested:
+        return _run(stop_requested)
+
+
+def _run(stop_requested: Callable[[], bool]) -> int:
+    import rclpy
+    from rclpy.signals import SignalHandlerOptions
+
+    from kalman_tracker.node.loop import Loop
+    from kalman_tracker.node.tracker_node import TrackerNode
+
+    try:
+        rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+        node = TrackerNode()
+    except RuntimeError as error:  # rcl parses the arguments and files before any code of ours
+        print(
+            f"ROS cannot start the node: {error}\n"
+            "`kalman_tracker check --params FILE` explains a fault in a parameter file.",
+            file=sys.stderr,
+        )
+        return 1
+    loop = Loop(node)
+    node.autostart()
+    gc.freeze()  # a full collection of all imported modules would stall tracking
+    while not stop_requested():
+        loop.turn()
+    node.finish()
+    loop.close()
+    node.destroy_node()
+    rclpy.shutdown()
+    return 0

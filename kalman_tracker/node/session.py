@@ -1,0 +1,152 @@
+"""All that exists between configure and cleanup: the pipeline and its connections to ROS."""
+
+import math
+import time
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import Any
+
+from kalman_tracker.messages.auxiliary import DIAGNOSTICS_TYPE
+from kalman_tracker.messages.outputs import ODOMETRY
+from kalman_tracker.messages.pipeline import Pipeline
+from kalman_tracker.node.bond import HEARTBEAT_PERIOD, Bond
+from kalman_tracker.node.inputs import Inputs
+from kalman_tracker.node.interfaces import absence, message_class
+from kalman_tracker.parameters.settings import Settings
+from kalman_tracker.tracking.tracks import Tracks
+
+_DIAGNOSTICS_PERIOD = 1.0  # seconds
+_DEPTH = 100
+_ODOMETRY_DEPTH = 2000  # a message per track, all at once
+
+
+@dataclass
+class _Chore:
+    """Something to do at a steady rate, also while simulated time stands still."""
+
+    action: Callable[[], None]
+    period: float
+    due: float
+
+    def run_if_due(self, steady: float) -> None:
+        if steady >= self.due:
+            self.due += self.period * (1 + (steady - self.due) // self.period)  # skip, don't burst
+            self.action()
+
+
+class Session:
+    """One configuration of the node. It publishes only while it is active."""
+
+    def __init__(self, node: Any, settings: Settings) -> None:
+        self._node = node
+        self._clock = node.get_clock()
+        self._logger = node.get_logger()
+        self.pipeline = Pipeline(settings, warn=self._warn)
+        self._inputs = Inputs(node, self.pipeline)
+        self._outputs: dict[str, Any] = {}
+        self._diagnostics: Any = None
+        self._bond: Bond | None = None
+        self._chores: list[_Chore] = []
+        self._active = False
+        try:
+            self._open()
+        except Exception:
+            self.close()
+            raise
+
+    def activate(self) -> None:
+        """Begin to track and publish."""
+        chores = [(self._tick, self.pipeline.period), (self._report, _DIAGNOSTICS_PERIOD)]
+        if self._bond:
+            self._bond.form()
+            chores.append((self._bond.beat, HEARTBEAT_PERIOD))
+        start = time.monotonic()
+        self._chores = [_Chore(action, period, start + period) for action, period in chores]
+        self._inputs.release_held(self._now())
+        self._active = True
+
+    def deactivate(self) -> None:
+        """Take back the markers and the bond, and fall silent. The tracks are kept."""
+        if self._active:
+            self._send(self.pipeline.clear())
+            if self._bond:
+                self._bond.release()
+        self._active = False
+        self._chores = []
+
+    def reset(self) -> None:
+        """Forget all tracks."""
+        self.pipeline.reset()
+        if self._active:
+            self._send(self.pipeline.clear())
+
+    def close(self) -> None:
+        """Destroy every subscription and publisher."""
+        self.deactivate()
+        self._inputs.close()
+        others = [self._diagnostics, self._bond and self._bond.publisher]
+        for publisher in filter(None, [*self._outputs.values(), *others]):
+            self._node.destroy_publisher(publisher)
+
+    def idle_time(self) -> float:
+        """Seconds until there is work, unless a message comes."""
+        if not self._active:
+            return math.inf
+        if self.pipeline.backlog:
+            return 0.0
+        return max(0.0, min(chore.due for chore in self._chores) - time.monotonic())
+
+    def work(self, ready: Iterable[Any]) -> None:
+        """Take what arrived, track one message, and do what is due.
+
+        One at a time, so that a backlog builds up in the pipeline, which sheds and counts it.
+        """
+        now = self._now()
+        self._inputs.take(ready, now, active=self._active)
+        if not self._active:
+            return
+        for step in self.pipeline.process(now, most=1):
+            self._publish(step.tracks)
+        steady = time.monotonic()
+        for chore in self._chores:
+            chore.run_if_due(steady)
+
+    def _open(self) -> None:
+        self._inputs.open()
+        for topic, type_name in self.pipeline.outputs.topics.items():
+            if kind := message_class(type_name):
+                depth = _ODOMETRY_DEPTH if topic == ODOMETRY else _DEPTH
+                self._outputs[topic] = self._node.create_publisher(kind, topic, depth)
+        absent = {t: n for t, n in self.pipeline.outputs.topics.items() if t not in self._outputs}
+        for package in sorted({name.partition("/")[0] for name in absent.values()}):
+            topics = [topic for topic, name in absent.items() if name.startswith(f"{package}/")]
+            self._warn(f"Not publishing {', '.join(topics)}, because {absence(absent[topics[0]])}")
+        kind = message_class(DIAGNOSTICS_TYPE)
+        self._diagnostics = self._node.create_publisher(kind, "/diagnostics", _DEPTH)
+        if self.pipeline.settings.bond:
+            self._bond = Bond(self._node)
+        for advice in self.pipeline.engine.warnings():
+            self._warn(advice)
+
+    def _now(self) -> int:
+        return int(self._clock.now().nanoseconds)
+
+    def _warn(self, text: str) -> None:
+        self._logger.warning(text)
+
+    def _tick(self) -> None:
+        self._publish(self.pipeline.tick(self._now()))
+
+    def _report(self) -> None:
+        self._inputs.survey()
+        name = self._node.get_fully_qualified_name().lstrip("/")
+        self._diagnostics.publish(self.pipeline.diagnostics(self._now(), name=name))
+
+    def _publish(self, tracks: Tracks | None) -> None:
+        if tracks is not None:
+            wanted = [topic for topic, out in self._outputs.items() if out.get_subscription_count()]
+            self._send(self.pipeline.encode(tracks, wanted))
+
+    def _send(self, messages: Iterable[tuple[str, bytes]]) -> None:
+        for topic, data in messages:
+            self._outputs[topic].publish(data)
