@@ -1,6 +1,25 @@
 """Keep the tests' DDS traffic on this machine, and apart from other ROS processes."""
 
+import fcntl
 import os
+import tempfile
+from pathlib import Path
+
+_DOMAINS = range(101, 50, -1)  # higher ones meet ephemeral ports; robots tend to use low ones
+
+
+def _claim_domain():
+    """Return a domain that no other test process holds. The lock ends with this process."""
+    for domain in _DOMAINS:
+        path = Path(tempfile.gettempdir()) / f"kalman_tracker_domain_{os.getuid()}_{domain}"
+        lock = os.open(path, os.O_CREAT | os.O_RDWR, 0o600)
+        try:
+            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            os.close(lock)
+        else:
+            return domain
+    raise RuntimeError("Every ROS domain for tests is taken.")
 
 
 def isolate():
@@ -9,5 +28,4 @@ def isolate():
     os.environ.pop("ROS_STATIC_PEERS", None)
     if os.environ.get("ROS_DISTRO") == "humble":
         os.environ["ROS_LOCALHOST_ONLY"] = "1"
-    # Parallel workers have neighbouring process ids. Domains above 101 meet ephemeral ports.
-    os.environ["ROS_DOMAIN_ID"] = str(20 + os.getpid() % 80)
+    os.environ["ROS_DOMAIN_ID"] = str(_claim_domain())

@@ -1,0 +1,73 @@
+# Each target sets up what it needs. See docs/development.md.
+
+PYTHON ?= python3
+PYTEST_ARGS ?= --numprocesses 2 --timeout 300
+
+# The path of a Python of that version, on PATH or under pyenv; empty if there is none.
+find_python = $(shell for python in python$(1) "$$(pyenv root 2>/dev/null)"/versions/$(1).*/bin/python; \
+	do "$$python" -c "import ensurepip" 2>/dev/null && command -v "$$python" && break; done)
+
+ifdef ROS_DISTRO
+VENV := .venv-sourced-$(ROS_DISTRO)
+VENV_OPTIONS := --system-site-packages
+EXTRAS := offline
+else
+VENV := .venv
+EXTRAS := ros,offline
+GENERATORS := -r test/requirements/jazzy.txt
+endif
+
+REQUIREMENTS := setup.py $(wildcard test/requirements/*.txt)
+PIP_INSTALL := -m pip install --quiet
+PYTEST := -m pytest $(PYTEST_ARGS)
+WITHOUT_SOURCED_ROS := env -u PYTHONPATH -u LD_LIBRARY_PATH -u AMENT_PREFIX_PATH -u CMAKE_PREFIX_PATH -u ROS_DISTRO
+
+# A venv with the ROS wheels sets this for its own process only.
+unexport _ROS_WHEELS_BOOTSTRAP_COMPLETE
+
+.PHONY: demo test test-kilted test-humble lint clean
+
+demo: $(VENV)/.installed
+	$(VENV)/bin/python -m kalman_tracker.node.demo --plot build/demo.png
+
+test: $(VENV)/.test-tools
+	$(VENV)/bin/python test/support/ros_interfaces.py
+	test/isolated $(VENV)/bin/python $(PYTEST)
+
+test-kilted: .venv-kilted/.installed
+	$(WITHOUT_SOURCED_ROS) .venv-kilted/bin/python test/support/ros_interfaces.py
+	$(WITHOUT_SOURCED_ROS) test/isolated .venv-kilted/bin/python $(PYTEST) test/ros test/node
+
+ifneq ($(call find_python,3.10),)
+test-humble: .venv-humble/.installed
+	$(WITHOUT_SOURCED_ROS) test/isolated .venv-humble/bin/python $(PYTEST) --ignore test/ros --ignore test/node
+else
+test-humble:
+	@echo "There is no Python 3.10 here, so Humble's versions are not tested."
+endif
+
+lint: $(VENV)/.test-tools
+	$(VENV)/bin/ruff check .
+	$(VENV)/bin/ruff format --check .
+	$(VENV)/bin/mypy
+	$(VENV)/bin/lint-imports
+
+clean:
+	rm -rf .venv .venv-* build *.egg-info
+
+$(VENV)/.installed: setup.py
+	$(PYTHON) -m venv $(VENV_OPTIONS) $(VENV)
+	$(VENV)/bin/python $(PIP_INSTALL) --editable ".[$(EXTRAS)]"
+	touch $@
+
+$(VENV)/.test-tools: $(VENV)/.installed $(REQUIREMENTS)
+	$(VENV)/bin/python $(PIP_INSTALL) $(GENERATORS) -r test/requirements/tests.txt -r test/requirements/lint.txt
+	touch $@
+
+.venv-humble/.installed: VERSION := 3.10
+.venv-kilted/.installed: VERSION := 3.12
+.venv-humble/.installed .venv-kilted/.installed: .venv-%/.installed: $(REQUIREMENTS)
+	"$(or $(call find_python,$(VERSION)),$(PYTHON))" -m venv $(@D)
+	$(WITHOUT_SOURCED_ROS) $(@D)/bin/python $(PIP_INSTALL) --editable ".[offline]" \
+		-r test/requirements/$*.txt -r test/requirements/tests.txt
+	touch $@
