@@ -1,0 +1,81 @@
+"""The `kalman_tracker` command."""
+
+import importlib
+import os
+import signal
+import sys
+import threading
+from argparse import ArgumentParser, Namespace
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+
+from kalman_tracker.errors import TrackerError
+
+# Each has a module of its name in offline/commands/, which is imported only when it is used.
+COMMANDS = {
+    "check": "Validate a parameter file, and show what it means.",
+    "replay": "Track the detections of a CSV file or a bag.",
+    "simulate": "Write the detections of a simulated scene.",
+}
+_OFFLINE_PACKAGES = ("rosbags", "lz4", "backports", "matplotlib", "ruamel", "tqdm")
+
+
+def _parse(words: Sequence[str]) -> Namespace:
+    parser = ArgumentParser("kalman_tracker", description="Track objects with Kalman filters.")
+    commands = parser.add_subparsers(required=True, metavar="COMMAND", dest="command")
+    for name, summary in COMMANDS.items():
+        command = commands.add_parser(name, help=summary, description=summary)
+        if name in words[:1]:
+            module = importlib.import_module(f"kalman_tracker.offline.commands.{name}")
+            module.add_arguments(command)
+            command.set_defaults(run=module.run)
+    return parser.parse_args(words)
+
+
+def _explain(error: Exception) -> str:
+    if isinstance(error, TrackerError):
+        return str(error)
+    if isinstance(error, OSError):
+        return f"{error.filename}: {error.strerror}." if error.filename else str(error)
+    if isinstance(error, ImportError) and (error.name or "").startswith(_OFFLINE_PACKAGES):
+        return f"{error}. Install the offline extra: pip install 'kalman_tracker[offline]'"
+    if isinstance(error, MemoryError):
+        return "Out of memory."
+    return (
+        f"{type(error).__name__}: {error}. This is a fault in kalman_tracker. To report it, run "
+        "again with PYTHONDEVMODE=1, which shows where it happened."
+    )
+
+
+@contextmanager
+def _termination_as_interrupt() -> Iterator[None]:
+    """Let `kill` remove unfinished output, as Ctrl-C does."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, previous)
+
+
+def main(words: Sequence[str] | None = None) -> int:
+    """Run a command, and return the exit code."""
+    try:
+        with _termination_as_interrupt():
+            arguments = _parse(sys.argv[1:] if words is None else words)
+            arguments.run(arguments)
+            sys.stdout.flush()
+    except KeyboardInterrupt:
+        print("Interrupted.", file=sys.stderr)
+        return 130
+    except BrokenPipeError:  # as under `| head`; Python would complain again when it exits
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    except Exception as error:
+        if sys.flags.dev_mode:
+            raise
+        print(f"error: {_explain(error)}", file=sys.stderr)
+        return 1
+    return 0

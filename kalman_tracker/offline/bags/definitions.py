@@ -1,0 +1,57 @@
+"""Make a bag's messages readable for the node's own decoder: its layouts, and its bytes as CDR."""
+
+import re
+from contextlib import suppress
+from functools import cache
+
+from rosbags.typesys import Stores, get_types_from_idl, get_types_from_msg, get_typestore
+from rosbags.typesys.store import Typestore
+
+from kalman_tracker.errors import InputError
+from kalman_tracker.messages.layouts import Layouts, parse_definitions, resolve
+from kalman_tracker.offline.bags.topic import Message, Topic
+
+_IDL_SEPARATOR = re.compile(r"^={3,}\s*\nIDL:.*$", re.MULTILINE)
+
+
+@cache
+def typestore(type_name: str, definition: str) -> Typestore:
+    """rosbags' view of a type, from its .msg or IDL text."""
+    store = get_typestore(Stores.EMPTY)
+    if _IDL_SEPARATOR.search(definition):
+        for part in filter(str.strip, _IDL_SEPARATOR.split(definition)):
+            store.register(get_types_from_idl(re.sub(r"(?m)^\s*#.*$", "", part)))
+    else:
+        store.register(get_types_from_msg(definition, type_name))
+    return store
+
+
+def _layouts_in(store: Typestore, type_name: str) -> Layouts:
+    return parse_definitions(type_name, store.generate_msgdef(type_name, ros_version=2)[0])
+
+
+def layouts_of(topic: Topic) -> Layouts:
+    """A topic's layouts: from the bag, else as the node finds them, else from rosbags."""
+    if topic.encoding not in ("cdr", "ros1"):
+        raise InputError(f"{topic.name} is encoded as {topic.encoding}, and not as ROS does it.")
+    if _IDL_SEPARATOR.search(topic.definition):
+        with suppress(Exception):  # the other sources may still have it
+            return _layouts_in(typestore(topic.type_name, topic.definition), topic.type_name)
+    elif topic.definition.strip():
+        return parse_definitions(topic.type_name, topic.definition)
+    with suppress(InputError):
+        return resolve(topic.type_name)
+    store = get_typestore(Stores.ROS2_JAZZY)
+    return _layouts_in(store, topic.type_name) if topic.type_name in store.types else {}
+
+
+def as_cdr(message: Message) -> bytes:
+    """A message's bytes as ROS 2 has them. Garbled ones become none, which the decoder counts."""
+    topic = message.topic
+    if topic.encoding != "ros1":
+        return message.data
+    try:
+        store = typestore(topic.type_name, topic.definition)
+        return bytes(store.ros1_to_cdr(message.data, topic.type_name))
+    except Exception:
+        return b""

@@ -1,0 +1,154 @@
+"""Play a bag into the node's own pipeline."""
+
+import struct
+from collections.abc import Iterator
+
+from kalman_tracker.arrays import NANOSECONDS, to_nanoseconds
+from kalman_tracker.errors import InputError
+from kalman_tracker.messages.auxiliary import DIAGNOSTICS_TYPE, TF_TYPE
+from kalman_tracker.messages.layouts import full_type_name
+from kalman_tracker.messages.pipeline import Pipeline, Step
+from kalman_tracker.offline.bags.definitions import as_cdr, layouts_of
+from kalman_tracker.offline.bags.reader import Bag
+from kalman_tracker.offline.bags.topic import Topic, absolute
+from kalman_tracker.offline.bags.writer import Record
+from kalman_tracker.offline.console import progress, warn
+from kalman_tracker.offline.tally import Tally
+from kalman_tracker.parameters.settings import CONTROL, Settings
+from kalman_tracker.tracking.tracks import Tracks
+
+DIAGNOSTICS = "/diagnostics"
+_CLOCK = "/clock"
+_LONGEST_SILENCE = 60 * NANOSECONDS  # a longer gap is not filled with timer ticks
+
+
+def _find(bag: Bag, name: str) -> list[Topic]:
+    """The recorded topics that a name means. A relative one may be in any single namespace."""
+    recorded = [topic for topic, count in bag.counts.items() if count]
+    exact = [topic for topic in recorded if topic.name == absolute(name)]
+    if exact or not name or name.startswith("/"):
+        return exact
+    nested = [topic for topic in recorded if topic.name.endswith(absolute(name.lstrip("~")))]
+    return nested if len({topic.name for topic in nested}) == 1 else []
+
+
+def _input_topics(bag: Bag, settings: Settings) -> dict[str, Topic]:
+    """Each input's topic by its key, for those that the bag has."""
+    found, problems = {}, []
+    for name, entry in settings.inputs.items():
+        key = name if name == CONTROL else f"sensors.{name}"
+        topics = _find(bag, entry.topic)
+        fitting = [t for t in topics if full_type_name(entry.type) in ("", t.type_name)]
+        if not entry.topic:
+            raise InputError(f"{key}.topic must be set to read {bag.path}. {bag.contents()}")
+        if topics and not fitting:
+            raise InputError(
+                f"{key}.type is {entry.type}, but {topics[0].name} is of type "
+                f"{topics[0].type_name} in {bag.path}. {bag.contents()}"
+            )
+        if fitting:
+            found[key] = fitting[0]
+        else:
+            problems.append(f"{entry.topic} ({key}.topic)")
+    missing = f"{bag.path} has no messages on {', '.join(problems)}. {bag.contents()}"
+    if not found.keys() - {CONTROL}:
+        raise InputError(missing)
+    if problems:
+        warn(missing)
+    return found
+
+
+def _clock_time(data: bytes) -> int | None:
+    if len(data) < 12:
+        return None
+    seconds, nanoseconds = struct.unpack_from("<iI" if data[1] & 1 else ">iI", data, 4)
+    return int(seconds * NANOSECONDS + nanoseconds)
+
+
+class _Timer:
+    """Fires at a fixed period of recorded time."""
+
+    def __init__(self, period: int) -> None:
+        self._period, self._next = period, 0
+
+    def due_before(self, time: int) -> range:
+        if not self._next or abs(time - self._next) > max(_LONGEST_SILENCE, 2 * self._period):
+            self._next = time + self._period
+        due = range(self._next, time, self._period)
+        self._next += len(due) * self._period
+        return due
+
+
+class Playback:
+    """One pass of a bag through a pipeline. A recorded /clock is the node's clock."""
+
+    def __init__(self, bag: Bag, settings: Settings, *, track: bool) -> None:
+        self._bag = bag
+        topics = _input_topics(bag, settings)
+        layouts = {k: v for topic in topics.values() for k, v in layouts_of(topic).items()}
+        types = {f"{key}.type": topic.type_name for key, topic in topics.items()}
+        self.pipeline = Pipeline(settings.changed(types), layouts, warn, track=track)
+        self._routes: dict[str, list[tuple[str, str]]] = {}
+        for name, kind, _ in self.pipeline.subscriptions:
+            for recorded in {topic.name for topic in _find(bag, name)}:
+                self._routes.setdefault(recorded, []).append((name, kind))
+        self._has_clock = bool(_find(bag, _CLOCK))
+        self.now = 0
+        self._scans = 0
+
+    def _play(self) -> Iterator[int | Step]:
+        """Yield each message's log time before it is received, and then the steps it caused."""
+        names = {*self._routes, _CLOCK}
+        total = sum(count for topic, count in self._bag.counts.items() if topic.name in names)
+        for message in progress(self._bag.messages(names), total, self._bag.path.name, "messages"):
+            yield message.time
+            if not self._has_clock:
+                self.now = message.time
+            elif message.topic.name == _CLOCK:
+                self.now = _clock_time(as_cdr(message)) or self.now
+            for name, kind in self._routes.get(message.topic.name, ()):
+                if kind in (message.topic.type_name, TF_TYPE):  # ROS 1 also has tf/tfMessage
+                    self.pipeline.receive(name, as_cdr(message), self.now)
+            yield from self._counted(self.pipeline.process(self.now))
+        yield from self._counted(self.pipeline.finish())
+        if not self._scans:
+            reasons = [f"  {s.name}: {s.message}" for s in self.pipeline.statuses(self.now)]
+            raise InputError("\n".join([f"No message of {self._bag.path} was usable.", *reasons]))
+
+    def _counted(self, steps: Iterator[Step]) -> Iterator[Step]:
+        for step in steps:
+            self._scans += step.scan.sensor != CONTROL
+            yield step
+
+    def steps(self) -> Iterator[Step]:
+        """The scans in the order in which the node would have used them."""
+        return (event for event in self._play() if isinstance(event, Step))
+
+    @property
+    def output_topics(self) -> dict[str, str]:
+        """The types of the topics that `published` gives."""
+        return {**self.pipeline.outputs.topics, DIAGNOSTICS: DIAGNOSTICS_TYPE}
+
+    def published(self, tally: Tally) -> Iterator[Record]:
+        """What the node would have published, at the recorder's times."""
+        pipeline, time = self.pipeline, 0
+        ticks, reports = _Timer(to_nanoseconds(pipeline.period)), _Timer(NANOSECONDS)
+
+        def records(tracks: Tracks | None, at: int) -> Iterator[Record]:
+            if tracks is not None:
+                tally.add_tracks(tracks)
+                for topic, data in pipeline.encode(tracks, pipeline.outputs.topics):
+                    yield topic, at, data
+
+        for event in self._play():
+            if isinstance(event, Step):
+                tally.add_scan(event.scan)
+                tally.add_outcome(event.outcome)
+                yield from records(event.tracks, time)
+                continue
+            time = max(time, event)
+            for due in ticks.due_before(time):
+                yield from records(pipeline.tick(self.now if self._has_clock else due), due)
+            if reports.due_before(time):
+                yield DIAGNOSTICS, time, pipeline.diagnostics(self.now)
+        yield DIAGNOSTICS, time, pipeline.diagnostics(self.now)

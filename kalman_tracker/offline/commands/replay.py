@@ -1,0 +1,35 @@
+"""The `replay` command."""
+
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+
+from kalman_tracker.offline.commands.options import add_parameter_options, settings_from
+from kalman_tracker.offline.console import warn
+from kalman_tracker.offline.replay import Replay
+from kalman_tracker.parameters.files import locate
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    """Declare the command's arguments."""
+    parser.add_argument("input", type=Path, metavar="INPUT", help="a detections CSV or a bag")
+    add_parameter_options(parser)
+    parser.add_argument(
+        "--out", type=Path, required=True, help="a .csv, .mcap or .db3 file, or a bag's folder"
+    )
+    parser.add_argument("--smooth", action="store_true", help="use later detections too")
+
+
+def run(arguments: Namespace) -> None:
+    """Replay, and say what came of it."""
+    settings = settings_from(arguments)
+    replay = Replay(arguments.input, settings, smooth=arguments.smooth)
+    replay.write(arguments.out, [locate(arguments.params)])
+    for status in replay.statuses:
+        if status.level:
+            warn(f"{status.name}: {status.message}")
+    for name in settings.inputs:
+        if name not in replay.tally.inputs:
+            warn(f"{arguments.input} gave no scan of {name}.")
+    print(*replay.tally.lines(), sep="\n")
+    count = replay.tally.highest_id
+    print(f"Wrote {count} track{'s' * (count != 1)} to {arguments.out}.")

@@ -1,0 +1,84 @@
+"""The `simulate` command."""
+
+from argparse import ArgumentParser, ArgumentTypeError, Namespace
+from collections.abc import Callable, Iterable
+from contextlib import ExitStack
+from pathlib import Path
+
+from kalman_tracker.errors import InputError
+from kalman_tracker.messages.cdr_writer import encode, time_values
+from kalman_tracker.offline.console import progress
+from kalman_tracker.offline.csv_cells import write_numbers, write_stamp
+from kalman_tracker.offline.destination import names_a_bag, whole_or_nothing
+from kalman_tracker.offline.simulate import RATE, SCENES, STATE, Frame, simulate
+
+_TOPIC, _TYPE, _FRAME = "/detections", "geometry_msgs/msg/PoseArray", "map"
+
+
+def _between(kind: Callable[[str], float], least: float, most: float) -> Callable[[str], float]:
+    def number(text: str) -> float:
+        if not least <= (value := kind(text)) <= most:
+            raise ArgumentTypeError(f"{text} is not from {least} to {most}")
+        return value
+
+    return number
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    """Declare the command's arguments."""
+    add = parser.add_argument
+    add("scene", choices=SCENES, metavar="SCENE", help=", ".join(SCENES))
+    add("--out", type=Path, required=True, help="the detections: a .csv file or a bag")
+    add("--truth", type=Path, help="a .csv file for the true states")
+    add("--seed", type=_between(int, 0, 2**64), default=0, help="default: 0")
+    add("--targets", type=_between(int, 1, 100_000), help="default: the scene's own number")
+    add("--duration", type=_between(float, 0.1, 10**6), default=20.0, help="seconds; default: 20")
+
+
+def _write_detections(path: Path, frames: Iterable[Frame]) -> None:
+    with path.open("w", encoding="utf-8", newline="") as file:
+        file.write("stamp,x,y\n")
+        for frame in frames:
+            stamp, rows = write_stamp(frame.stamp_ns), write_numbers(frame.detections)
+            file.writelines(f"{stamp},{row}\n" for row in rows or [","])
+
+
+def _write_truth(path: Path, frames: Iterable[Frame]) -> None:
+    with path.open("w", encoding="utf-8", newline="") as file:
+        file.write(f"stamp,id,{','.join(STATE)}\n")
+        for frame in frames:
+            stamp, rows = write_stamp(frame.stamp_ns), write_numbers(frame.truth)
+            file.writelines(f"{stamp},{number},{row}\n" for number, row in enumerate(rows, 1))
+
+
+def _record(frame: Frame) -> tuple[str, int, bytes]:
+    header = {"stamp": time_values(frame.stamp_ns), "frame_id": _FRAME}
+    poses = [
+        {"position": {"x": x, "y": y}, "orientation": {"w": 1.0}}
+        for x, y in frame.detections.tolist()
+    ]
+    return _TOPIC, frame.stamp_ns, encode(_TYPE, {"header": header, "poses": poses})
+
+
+def run(arguments: Namespace) -> None:
+    """Write a scene's detections, and its truth if asked."""
+    out, truth, duration = arguments.out, arguments.truth, arguments.duration
+    if truth and (names_a_bag(truth) or truth.resolve() == out.resolve()):
+        raise InputError(f"--truth is {truth}, but it must name a .csv file other than --out.")
+
+    def frames(path: Path) -> Iterable[Frame]:
+        scene = simulate(
+            arguments.scene, seed=arguments.seed, targets=arguments.targets, duration=duration
+        )
+        return progress(scene, round(duration * RATE), path.name, "scans")
+
+    with ExitStack() as outputs:
+        if truth:
+            _write_truth(outputs.enter_context(whole_or_nothing(truth, ())), frames(truth))
+        if names_a_bag(out):
+            from kalman_tracker.offline.bags.writer import write_bag
+
+            write_bag(out, (), {_TOPIC: _TYPE}, map(_record, frames(out)))
+        else:
+            _write_detections(outputs.enter_context(whole_or_nothing(out, ())), frames(out))
+    print(f"Wrote {duration:g} s of {arguments.scene} to {out}{f' and {truth}' if truth else ''}.")

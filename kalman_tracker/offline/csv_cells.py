@@ -1,0 +1,148 @@
+"""Stamps, numbers and text in a CSV's cells, as programs and spreadsheets write them."""
+
+import math
+import re
+from collections.abc import Sequence
+from datetime import datetime, timedelta, timezone
+from decimal import Decimal
+
+import numpy as np
+
+from kalman_tracker.arrays import NANOSECONDS, Floats
+
+
+class CellError(ValueError):
+    """A cell cannot be read. The message continues "x is '...', "."""
+
+
+_NO_VALUE = frozenset(("", "-", "–", "—", "na", "n/a", "#n/a", "null", "none"))  # noqa: RUF001
+_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,'’\s])\d{3}(?:\1\d{3})*(?!\1)(?:[.,]\d*)?")  # noqa: RUF001
+_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_ISO_DATE = re.compile(
+    r"(\d{4})[-/](\d\d?)[-/](\d\d?)(?:[T\s]+(\d\d?):(\d\d)(?::(\d\d)(?:[.,](\d+))?)?)?"
+    r"\s*(?:Z|UTC|([+-])(\d\d):?(\d\d)?)?",
+    re.I,
+)
+_EPOCH = datetime(1970, 1, 1, tzinfo=timezone.utc)
+_LATEST_SECOND = 4_500_000_000  # leaves room in an int64 of nanoseconds for a time offset
+# Formulas, and what a spreadsheet would turn into another number, a date or a truth value.
+_NOT_KEPT = re.compile(
+    r"'*(?:\s*[=+\-@].*|[\t\r].*|true|false|(?!(?:0|[1-9]\d{0,10})$)[\d.][\d.,:/%e+\- ]*)",
+    re.I | re.S,
+)
+
+
+def repaired(cell: str) -> str:
+    """Strip a cell, reading bytes that were not UTF-8 as Windows-1252."""
+    if not is_unicode(cell):
+        cell = cell.encode("utf-8", "surrogateescape").decode("cp1252", "replace")
+    return cell.replace("\ufeff", "").replace("\u200b", "").replace("\x1a", "").strip()
+
+
+def is_unicode(cell: str) -> bool:
+    """Whether all of a cell's bytes were valid in the file's encoding."""
+    return cell.isascii() or re.search("[\udc80-\udcff]", cell) is None
+
+
+def read_text(cell: str) -> str:
+    """Return a cell's text, without the marks that keep it text in a spreadsheet."""
+    text = repaired(cell)
+    if text.startswith('="') and text.endswith('"'):
+        return text[2:-1]
+    return text[1:] if text.startswith("'") and _NOT_KEPT.fullmatch(text[1:]) else text
+
+
+def write_text(text: str) -> str:
+    """Return a cell that a spreadsheet neither runs nor converts."""
+    if _NOT_KEPT.fullmatch(text):
+        text = f"'{text}"
+    return '"' + text.replace('"', '""') + '"' if re.search('[,;"\t\r\n]', text) else text
+
+
+def write_stamp(stamp_ns: int) -> str:
+    """Return the exact seconds."""
+    seconds, nanoseconds = divmod(abs(stamp_ns), NANOSECONDS)
+    return f"{'-' * (stamp_ns < 0)}{seconds}.{f'{nanoseconds:09d}'.rstrip('0') or '0'}"
+
+
+def write_numbers(values: Floats) -> list[str]:
+    """Return a line for each row, in the fewest digits that read back exactly. NaN is empty."""
+    # repr is most of the cost, and covariances repeat themselves: spell each value once.
+    cells = np.full(values.shape, "0.0", dtype=object)
+    missing = np.isnan(values)
+    cells[missing] = ""
+    spelled = (values != 0) & ~missing
+    distinct, places = np.unique(values[spelled], return_inverse=True)
+    cells[spelled] = np.array(list(map(repr, distinct.tolist())), dtype=object)[places]
+    return list(map(",".join, cells.tolist()))
+
+
+def _date_seconds(date: re.Match[str]) -> Decimal:
+    year, month, day, hour, minute, second = (int(part or 0) for part in date.groups()[:6])
+    fraction, sign, hours, minutes = date.groups()[6:]
+    offset = timedelta(hours=int(hours or 0), minutes=int(minutes or 0))
+    try:
+        zone = timezone(-offset if sign == "-" else offset)
+        moment = datetime(year, month, day, hour, minute, second, tzinfo=zone)
+    except ValueError as error:
+        raise CellError(f"which is no date: {error}.") from None
+    return (moment - _EPOCH) // timedelta(seconds=1) + Decimal(f"0.{fraction or 0}")
+
+
+class Numbers:
+    """Reads one file's numbers, and notes which decimal marks they use."""
+
+    def __init__(self) -> None:
+        self.marks: set[str] = set()
+        self.comma_is_decimal = False  # a number like 1,5 shows it; 1,234 does not
+
+    def all_at_once(self, cells: Sequence[str]) -> Floats | None:
+        """Convert a column of plain numbers and blanks quickly. None if it has anything else."""
+        joined = "".join(cells)
+        if "_" in joined or ("." in joined and "." not in self.marks):
+            return None
+        if "," in joined:
+            if "." in joined or not self.comma_is_decimal:
+                return None
+            cells = [cell.replace(",", ".") for cell in cells]
+        try:
+            return np.array([float(cell) if cell else math.nan for cell in cells])
+        except ValueError:
+            return None
+
+    def _plain(self, cell: str) -> str:
+        """Respell a number with a decimal point and no grouping."""
+        text = read_text(cell).replace("\u2212", "-")
+        if (grouped := _GROUPED.fullmatch(text)) and not _THOUSANDS.fullmatch(text):
+            text = text.replace(grouped[1], "")
+        plain = text.replace(",", ".").replace("_", "?")
+        float(plain)
+        self.marks.update(mark for mark in ".," if mark in text)
+        self.comma_is_decimal |= "," in text and not _THOUSANDS.fullmatch(text)
+        return plain
+
+    def number(self, cell: str) -> float:
+        """Return a cell's number, or NaN if it has none."""
+        if repaired(cell).lower() in _NO_VALUE:
+            return math.nan
+        try:
+            return float(self._plain(cell))
+        except ValueError:
+            raise CellError("but it must be a number, with no unit, or empty.") from None
+
+    def stamp(self, cell: str) -> int:
+        """Return the nanoseconds of decimal seconds or of an ISO date, exactly."""
+        try:
+            is_plain = "." in self.marks and cell.replace(".", "", 1).isdecimal()
+            seconds = Decimal(cell if is_plain else self._plain(cell))
+        except (ValueError, ArithmeticError):
+            if not (date := _ISO_DATE.fullmatch(read_text(cell))):
+                raise CellError(
+                    "but it must be seconds, or an ISO date such as 2024-01-31T12:00:00.5Z."
+                ) from None
+            seconds = _date_seconds(date)
+        if not seconds.is_finite() or seconds.copy_abs() > _LATEST_SECOND:
+            raise CellError(
+                "which is no time in seconds. Divide milliseconds, microseconds or nanoseconds."
+            )
+        return round(seconds * NANOSECONDS)

@@ -1,0 +1,116 @@
+"""Track a recording, and write the result as CSV or as a bag."""
+
+import itertools
+from collections.abc import Iterable, Iterator, Sequence
+from functools import cache, partial
+from operator import attrgetter
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from kalman_tracker.errors import InputError
+from kalman_tracker.offline.csv_cells import write_stamp
+from kalman_tracker.offline.csv_tracks import write_tracks
+from kalman_tracker.offline.destination import names_a_bag, whole_or_nothing
+from kalman_tracker.offline.recording import Recorded, is_bag, open_playback, read_scans, source_of
+from kalman_tracker.offline.tally import Tally
+from kalman_tracker.parameters.settings import Settings
+from kalman_tracker.tracking.engine import Engine
+from kalman_tracker.tracking.scan import Scan
+from kalman_tracker.tracking.tracks import Tracks
+
+if TYPE_CHECKING:
+    from kalman_tracker.messages.auxiliary import Status
+    from kalman_tracker.offline.bags.writer import Record
+
+DEFAULT_FRAME = "map"  # RViz draws nothing without a frame, and starts with this one
+
+
+class Replay:
+    """One run over one input. Its counts are complete once `write` returns."""
+
+    def __init__(self, source: Path, settings: Settings, *, smooth: bool = False) -> None:
+        self._source, self._settings, self._smooth = source_of(source), settings, smooth
+        self._engine = Engine(settings)
+        self._frame_id = settings.frame
+        self.tally = Tally()
+        self.statuses: list[Status] = []  # of a bag
+
+    def write(self, out: Path, other_inputs: Sequence[Path] = ()) -> None:
+        """Write the tracks as the name of `out` asks, whole or not at all."""
+        inputs = [self._source, *other_inputs]
+        if not names_a_bag(out):
+            with whole_or_nothing(out, inputs) as draft:
+                write_tracks(draft, self.tracks(), self._engine.names)
+        elif is_bag(self._source) and not self._smooth:
+            self._write_as_node(out, inputs)
+        else:
+            self._write_each_stamp(out, inputs)
+
+    def tracks(self) -> Iterator[Tracks]:
+        """The tracks at each distinct stamp, after all of that stamp's scans."""
+        recorded = read_scans(self._source, self._settings, self.statuses)
+        for _, entries in itertools.groupby(recorded, attrgetter("epoch")):
+            scans = self._scans(entries)
+            for tracks in self._smoothed(scans) if self._smooth else self._filtered(scans):
+                self.tally.add_tracks(tracks)
+                yield tracks
+
+    def _scans(self, entries: Iterable[Recorded]) -> Iterator[Scan]:
+        for entry in entries:
+            self._frame_id = self._frame_id or entry.frame_id
+            self.tally.add_scan(entry.scan)
+            yield entry.scan
+
+    def _filtered(self, scans: Iterable[Scan]) -> Iterator[Tracks]:
+        self._engine.reset()
+        for stamp, group in itertools.groupby(scans, attrgetter("stamp")):
+            for scan in group:
+                try:
+                    outcome = self._engine.process(scan)
+                except InputError as error:
+                    place = f"{self._source}, at stamp {write_stamp(stamp)}"
+                    raise InputError(f"{place}: {error}") from None
+                self.tally.add_outcome(outcome)
+            yield self._engine.tracks()
+
+    def _smoothed(self, scans: Iterable[Scan]) -> Iterator[Tracks]:
+        from kalman_tracker.tracking.smoothing import smooth
+
+        return smooth(self._settings, scans)
+
+    def _write_as_node(self, out: Path, inputs: list[Path]) -> None:
+        from kalman_tracker.offline.bags.writer import write_bag
+
+        with open_playback(self._source, self._settings, track=True) as playback:
+            write_bag(out, inputs, playback.output_topics, playback.published(self.tally))
+            self.statuses += playback.pipeline.statuses(playback.now)
+
+    def _write_each_stamp(self, out: Path, inputs: list[Path]) -> None:
+        from kalman_tracker.messages import outputs
+        from kalman_tracker.offline.bags.writer import check_stamp, write_bag
+
+        encoder = outputs.Outputs(self._settings)
+        kept = {outputs.TRACKS, outputs.ODOMETRY, outputs.STATES, outputs.MARKERS, outputs.TF}
+        if not self._smooth:  # a smoothed track has its future already
+            kept.add(outputs.PREDICTIONS)
+        topics = {topic: kind for topic, kind in encoder.topics.items() if topic in kept}
+
+        def records() -> Iterator["Record"]:
+            shift, previous = 0, None
+            for tracks in self.tracks():
+                stamp = tracks.stamp_ns
+                if (
+                    previous is not None and stamp <= previous
+                ):  # time starts again; the log's cannot
+                    shift += previous - stamp + 1
+                    yield outputs.MARKERS, stamp + shift, encoder.clear_markers()
+                previous = stamp
+                check_stamp(stamp)
+                forecast = list if self._smooth else cache(partial(self._engine.forecast, stamp))
+                for topic in topics:
+                    encoded = encoder.encode(
+                        topic, tracks, self._frame_id or DEFAULT_FRAME, forecast
+                    )
+                    yield from ((topic, stamp + shift, data) for data in encoded)
+
+        write_bag(out, inputs, topics, records())

@@ -1,0 +1,35 @@
+"""Parameter files as text, for the reader's tests and for its comparison with rcl."""
+
+
+def block(body, node="/**"):
+    lines = "".join(f"    {line}\n" for line in body.splitlines())
+    return f"{node}:\n  ros__parameters:\n{lines}"
+
+
+# Each with the words that the message must have.
+REFUSED_BY_RCL = [
+    (block("motion:\n  F: [[1.0, 0.0], [0.0, 1.0]]"), ["line 4", "motion.F", "1 0; 0 1"]),
+    (block("R: [1, 0.5]"), ["line 3", "R mixes", "[1.0, 0.5]"]),
+    (block("Q: [dt, 0.5]"), ["Q mixes", "without brackets: dt, 0.5"]),
+    (block("a:\n  fields: [x, y]"), ["a.fields", '"y"']),
+    (block("a: &shared 1\nb: *shared"), ["line 4", "b uses the alias *shared", "constants"]),
+    (block("a: &shared\n  x: 1\nb:\n  <<: *shared"), ["line 6", "alias"]),
+    (block("frame:\nb: 1"), ["line 3", "frame has no value"]),
+    (block("a: 1", node="my-tracker"), ["my-tracker", "/**"]),
+    (block("a: 1", node="/kalman_*"), ["kalman_*", "/**"]),
+    (block("a: 1").replace("    a", "\ta"), ["line 3", "tabs"]),
+    (block("a: [1, 2"), ["line 4", "not valid YAML"]),
+    (block("a: \x07"), ["line 3", "control character"]),
+    ("sensors:\n  lidar:\n    fields: x y\n", ["sensors.lidar.fields", "ros__parameters", "/**"]),
+    ("ros__parameters:\n  a: 1\n", ["no node name", "/**"]),
+    ("/**:\n  ros__parameters:\n", ["has no keys"]),
+    ("/**:\n  ros_parameters:\n    a: 1\n", ["ros_parameters.a", "ros__parameters"]),
+    ("- a\n", ["not a ROS parameter file"]),
+]
+# rcl may accept these, but not with the values that YAML gives them.
+MISREAD_BY_RCL = [
+    (block("sensors:\n  - topic: /a\n  - topic: /b"), ["sensors is a list of groups", "NAME"]),
+    (block("R: 1\nR: 0.5"), ["line 4", "R is given twice"]),
+    (block("tracks: {}\nframe: odom"), ["tracks is an empty group"]),
+    (block("a:\n  b.c:\n    d: 1\n  e: 2"), ["a.e", "b.c"]),
+]
