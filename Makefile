@@ -25,7 +25,7 @@ WITHOUT_SOURCED_ROS := env -u PYTHONPATH -u LD_LIBRARY_PATH -u AMENT_PREFIX_PATH
 # A venv with the ROS wheels sets this for its own process only.
 unexport _ROS_WHEELS_BOOTSTRAP_COMPLETE
 
-.PHONY: demo test test-kilted test-humble lint clean
+.PHONY: demo test test-kilted test-humble lint docs clean
 
 demo: $(VENV)/.installed
 	$(VENV)/bin/python -m kalman_tracker.node.demo --plot build/demo.png
@@ -51,6 +51,9 @@ lint: $(VENV)/.test-tools
 	$(VENV)/bin/ruff format --check .
 	$(VENV)/bin/mypy
 	$(VENV)/bin/lint-imports
+
+docs: $(VENV)/.installed
+	$(VENV)/bin/python -m kalman_tracker.parameters.reference docs/parameters.md
 
 clean:
 	rm -rf .venv .venv-* build *.egg-info

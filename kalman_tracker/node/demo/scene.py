@@ -1,0 +1,14 @@
+"""What the demo's detector and its judge agree on."""
+
+from kalman_tracker.offline.simulate import Frame, simulate
+
+PRESET = "demo"
+TOPIC = "detections"
+FRAME = "map"
+DURATION = 15.0  # seconds
+_WALKERS = 8
+
+
+def walk(duration: float, seed: int = 0) -> list[Frame]:
+    """Walkers, with noise, misses and false detections."""
+    return list(simulate("crowd", seed=seed, targets=_WALKERS, duration=duration))
