@@ -25,7 +25,7 @@ def quaternion_from_angles(angles: Floats) -> Floats:
 
 
 def angles_from_quaternion(quaternions: Floats) -> Floats:
-    """(..., 4) of any length -> (..., 3). Half-angle sums keep it exact at a pitch of 90 degrees."""
+    """(..., 4) of any length -> (..., 3). Half-angle sums stay exact at a pitch of 90 degrees."""
     x, y, z, w = np.moveaxis(quaternions, -1, 0)
     half_sum = np.arctan2(z + x, w - y)
     half_difference = np.arctan2(z - x, w + y)
@@ -50,7 +50,7 @@ def compose(first: Floats, second: Floats) -> Floats:
 
 def inverse(quaternions: Floats) -> Floats:
     """The opposite rotation of unit quaternions."""
-    return quaternions * np.array([-1.0, -1.0, -1.0, 1.0])
+    return np.concatenate([-quaternions[..., :3], quaternions[..., 3:]], axis=-1)
 
 
 def quaternion_from_vector(vectors: Floats) -> Floats:
@@ -75,4 +75,4 @@ def matrix_from_quaternion(quaternions: Floats) -> Floats:
         *(x * y + z * w, 0.5 - x * x - z * z, y * z - x * w),
         *(x * z - y * w, y * z + x * w, 0.5 - x * x - y * y),
     ]
-    return 2 * np.stack(entries, axis=-1).reshape(*quaternions.shape[:-1], 3, 3)
+    return np.stack([2 * entry for entry in entries], axis=-1).reshape(*quaternions.shape[:-1], 3, 3)

@@ -104,7 +104,9 @@ def number(
         fits = _is_number(value) and abs(value) < 1e300 and least <= value <= most and value > above
         return float(value) if fits else None
 
-    return _declare("a number" + (f", {limits}" if limits else ""), default, description, live, read)
+    return _declare(
+        "a number" + (f", {limits}" if limits else ""), default, description, live, read
+    )
 
 
 def seconds(default: float | None, description: str, *, live: bool = False) -> Any:

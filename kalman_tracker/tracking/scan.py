@@ -60,8 +60,13 @@ class Outcome:
     invalid: int = 0  # not finite, or with an R that is no covariance
     below_score: int = 0
     gated_out: int = 0  # usable, but taken by no track; it may have started one
-    started: int = 0
+    started_keys: Ints = field(default_factory=_no_ints)  # of the tracks that it started
     over_limit: int = 0  # would have started a track, but for `limits.tracks`
     missed: int = 0  # confirmed tracks in view that got no detection
     matches: Matches = field(default_factory=Matches)
     noise_scale: float = 1.0  # the factor that adaptive noise puts on this sensor's R
+
+    @property
+    def started(self) -> int:
+        """The number of tracks that the scan started."""
+        return len(self.started_keys)

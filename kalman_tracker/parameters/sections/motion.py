@@ -28,6 +28,19 @@ class DynamicsSettings:
     F: Rows = matrix("The transition matrix, applied once per step between distinct stamps.")
     f: Rows = expressions("The next state as expressions of the state and `dt`, in place of `F`.")
     Q: Rows = matrix("The covariance added in each step. It replaces `noise`.", live=True)
+    noises: tuple[str, ...] = names(
+        "Noises that `f` uses by name, where they are not simply added. `Q` is then theirs."
+    )
+    G: Rows = matrix("With `F`, the control matrix: x = F x + G u.")
+    A: Rows = matrix("In place of `F`, a model in continuous time: dx/dt = A x + B u + noise.")
+    B: Rows = matrix("With `A`, the control matrix.")
+    Qc: Rows = matrix("With `A`, the spectral density of the noise.", live=True)
+    static: tuple[str, ...] = names("Further states that only drift, such as `length width`.")
+    static_noise: Rows = matrix(
+        "The variance that each static state gains in a second. By default 0.",
+        live=True,
+        kind="numbers",
+    )
 
 
 @dataclass(frozen=True)

@@ -25,6 +25,15 @@ class SensorSettings(SensorModelSettings, InputSettings):
     clutter_density: float = number(
         1e-4, "False detections per scan and unit volume of the fields.", above=0.0, live=True
     )
+    adaptive_noise: bool = flag(
+        False, "Scale R while running, so that the sensor's NIS stays as it should be.", live=True
+    )
+    adaptive_limit: float = number(
+        100.0,
+        "The largest factor by which adaptive noise raises or lowers R.",
+        least=1.0,
+        live=True,
+    )
     starts_tracks: bool = flag(True, "Whether its detections may start tracks.", live=True)
     min_score: float | None = number(None, "Detections that score less are ignored.", live=True)
     field_of_view: float | None = number(

@@ -2,7 +2,15 @@
 
 from dataclasses import dataclass
 
-from kalman_tracker.parameters.declaration import Rows, choice, expressions, matrix, numbers, text
+from kalman_tracker.parameters.declaration import (
+    Rows,
+    choice,
+    expressions,
+    matrix,
+    names,
+    numbers,
+    text,
+)
 
 
 @dataclass(frozen=True)
@@ -13,6 +21,9 @@ class SensorModelSettings:
     H: Rows = matrix("The measurement matrix. It is inferred when the fields are state names.")
     h: Rows = expressions("The fields as expressions of the state in the sensor's frame.")
     R: Rows = matrix("The covariance of a measurement.", live=True)
+    noises: tuple[str, ...] = names(
+        "Noises that `h` uses by name, where they are not simply added. `R` is then theirs."
+    )
     covariance: str = choice(
         "yaml",
         ("yaml", "message"),

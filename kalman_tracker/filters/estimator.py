@@ -1,0 +1,45 @@
+"""What the tracker asks of any filter."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+
+from kalman_tracker.arrays import Floats
+from kalman_tracker.filters.beliefs import Belief, Gaussians
+from kalman_tracker.models.measurement import Look
+from kalman_tracker.models.motion import Step
+from kalman_tracker.models.space import Space
+
+
+class Estimator(ABC):
+    """A filter's settings. It holds no state and never writes to its arguments, so that a step
+    can be taken again when a message comes late. Every method accepts a batch of no tracks.
+    """
+
+    name: str
+
+    def __init__(self, space: Space):
+        self.space = space
+
+    def start(self, prior: Gaussians, stamp: int) -> Belief:
+        """The belief of new tracks."""
+        return prior
+
+    def moments(self, belief: Belief) -> Gaussians:
+        """The mean and covariance of each track."""
+        return Gaussians(belief.means, belief.covariances)
+
+    def extras(self, belief: Belief) -> Mapping[str, Floats]:
+        """Further output columns, each (N,)."""
+        return {}
+
+    @abstractmethod
+    def predict(self, belief: Belief, step: Step) -> Belief:
+        """Advance every track."""
+
+    @abstractmethod
+    def expect(self, belief: Belief, look: Look) -> Gaussians:
+        """What the sensor should see of each track, before its own noise."""
+
+    @abstractmethod
+    def update(self, belief: Belief, look: Look, z: Floats, R: Floats) -> Belief:
+        """Correct track i by z[i] (N, m), whose added noise R is (m, m) or (N, m, m)."""

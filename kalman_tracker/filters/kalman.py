@@ -1,0 +1,74 @@
+"""The Kalman filter. With Jacobians for F and H, the same equations are the extended one."""
+
+import numpy as np
+
+from kalman_tracker.arrays import Floats
+from kalman_tracker.filters import linalg
+from kalman_tracker.filters.beliefs import Gaussians
+from kalman_tracker.filters.estimator import Estimator
+from kalman_tracker.filters.linalg import diagonals, sandwich, symmetric, transpose
+from kalman_tracker.models.measurement import Look
+from kalman_tracker.models.motion import Step
+from kalman_tracker.models.space import Space
+
+_CANCELLATION = 1e-7  # a variance that shrinks by more than this has lost half of its digits
+
+
+def predict(belief: Gaussians, step: Step) -> Gaussians:
+    """Advance every track one step: x = f(x), P = F P F' + Q."""
+    x, P = belief
+    return Gaussians(step.move(x), symmetric(sandwich(step.jacobian(x), P) + step.noise(x)))
+
+
+def expect(belief: Gaussians, look: Look) -> Gaussians:
+    """Predict the measurement: h(x) and H P H'."""
+    x, P = belief
+    return Gaussians(look.measure(x), sandwich(look.jacobian(x), P))
+
+
+def gain(P: Floats, H: Floats, R: Floats) -> Floats:
+    """K = P H' S^-1, with S = H P H' + R."""
+    HP = H @ P
+    return transpose(linalg.solve(HP @ transpose(H) + R, HP))
+
+
+def joseph(P: Floats, K: Floats, H: Floats, R: Floats) -> Floats:
+    """The covariance after an update with any gain: (I - K H) P (I - K H)' + K R K'."""
+    kept = np.eye(P.shape[-1]) - K @ H
+    added = sandwich(K, R)
+    result = sandwich(kept, P) + added
+    if (diagonals(result) < _CANCELLATION * diagonals(P)).any():
+        # Rounding in the first term may outweigh it. As a square, it cannot be indefinite.
+        root = kept @ linalg.square_root(P)
+        result = root @ transpose(root) + added
+    return symmetric(result)
+
+
+def correct(
+    space: Space, belief: Gaussians, innovations: Floats, H: Floats, R: Floats
+) -> Gaussians:
+    """Update every track by its innovation y: x = x + K y."""
+    x, P = belief
+    K = gain(P, H, R)
+    return Gaussians(space.add(x, linalg.apply(K, innovations)), joseph(P, K, H, R))
+
+
+class Kalman(Estimator):
+    """`kf` and `ekf`."""
+
+    def __init__(self, space: Space, name: str):
+        super().__init__(space)
+        self.name = name
+
+    def moments(self, belief: Gaussians) -> Gaussians:
+        return belief
+
+    def predict(self, belief: Gaussians, step: Step) -> Gaussians:
+        return predict(belief, step)
+
+    def expect(self, belief: Gaussians, look: Look) -> Gaussians:
+        return expect(belief, look)
+
+    def update(self, belief: Gaussians, look: Look, z: Floats, R: Floats) -> Gaussians:
+        innovations = look.space.subtract(z, look.measure(belief.means))
+        return correct(self.space, belief, innovations, look.jacobian(belief.means), R)

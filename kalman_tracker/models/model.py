@@ -1,0 +1,130 @@
+"""The whole model that a parameter file describes."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from kalman_tracker.arrays import Floats
+from kalman_tracker.errors import ParameterError
+from kalman_tracker.models.matrices import Reader, varies_with_time
+from kalman_tracker.models.measurement import Measurement
+from kalman_tracker.models.motion import Motion
+from kalman_tracker.models.motion_building import (
+    build_motion,
+    responds_to_control,
+    state_axis,
+    with_matrices,
+)
+from kalman_tracker.models.named_sensors import Request
+from kalman_tracker.models.sensor_building import build_measurement, build_noise
+from kalman_tracker.models.space import Space
+from kalman_tracker.models.viewpoint import ORIGIN, Viewpoint
+from kalman_tracker.parameters.sections.sensor import SensorSettings
+from kalman_tracker.parameters.settings import Settings
+
+# Without P0: the variance of what a first detection leaves open.
+_PRIOR_VARIANCES = {
+    **dict.fromkeys(("x", "y", "z"), 100.0**2),
+    **dict.fromkeys(("roll_rate", "pitch_rate", "yaw_rate"), 1.0),
+    **dict.fromkeys(("ax", "ay", "az"), 5.0**2),
+}
+_PRIOR_ANGLE_VARIANCE, _PRIOR_OTHER_VARIANCE = 1.0, 10.0**2
+
+
+@dataclass(frozen=True, eq=False)
+class Sensor:
+    """One sensor's models."""
+
+    name: str
+    index: int
+    settings: SensorSettings
+    measurement: Measurement
+    R: Floats | None
+    motion: Motion  # for a step that ends at this sensor's message
+    viewpoint: Viewpoint  # for a scan that brings none
+
+    @property
+    def fields(self) -> tuple[str, ...]:
+        """The names of z."""
+        return self.settings.fields
+
+    @property
+    def in_sensor_frame(self) -> bool:
+        """Whether its values must stay in its own frame."""
+        return self.measurement.in_sensor_frame
+
+    @property
+    def needs_camera(self) -> bool:
+        """Whether its scans must bring a projection matrix."""
+        return self.measurement.needs_camera
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """Motion, prior and sensors over one state space."""
+
+    motion: Motion
+    x0: Floats
+    P0: Floats
+    P_lost: Floats  # as P0, but never surer than the default: for a target that is sought again
+    sensors: Mapping[str, Sensor]
+
+    @property
+    def space(self) -> Space:
+        """The state space."""
+        return self.motion.space
+
+
+def build_model(settings: Settings) -> Model:
+    """Build and check every model. Raises ParameterError."""
+    reader = Reader(settings.constants)
+    motion = build_motion("motion", settings.motion, settings)
+    controls = len(settings.control.fields)
+    if controls and not responds_to_control(motion, controls):
+        raise ParameterError(
+            "control.fields is set, but the motion does not use it: add motion.G or motion.B, or "
+            "name the fields in motion.f."
+        )
+    if settings.control.topic and not controls:
+        raise ParameterError("control.fields is missing: name what to take, as vx yaw_rate.")
+    sensors = {}
+    for index, (name, sensor) in enumerate(settings.sensors.items()):
+        key = f"sensors.{name}"
+        request = Request(key, sensor, reader, motion.space)
+        sensors[name] = Sensor(
+            name,
+            index,
+            sensor,
+            build_measurement(request),
+            build_noise(request),
+            with_matrices(motion, key, sensor.F, sensor.Q, reader),
+            Viewpoint.from_pose(f"{key}.pose", sensor.pose) if sensor.pose else ORIGIN,
+        )
+    return Model(motion, *_prior(settings, motion.space, reader), sensors)
+
+
+def _prior(settings: Settings, space: Space, reader: Reader) -> tuple[Floats, Floats, Floats]:
+    axis, motion = state_axis(space), settings.motion
+    x0 = reader.vector("motion.x0", motion.x0, axis) if motion.x0 else np.zeros(space.size)
+    variances = np.array([_PRIOR_VARIANCES.get(n, _PRIOR_OTHER_VARIANCE) for n in space.names])
+    variances[space.angles] = _PRIOR_ANGLE_VARIANCE
+    P0 = reader.covariance("motion.P0", motion.P0, axis) if motion.P0 else np.diag(variances)
+    return x0, P0, np.diag(np.maximum(np.diagonal(P0), variances))
+
+
+def model_warnings(settings: Settings) -> list[str]:
+    """Advice on a model that is valid, but may not be what was meant."""
+    if len(settings.inputs) < 2:
+        return []
+    sections = {"motion": settings.motion} | {
+        f"sensors.{name}": sensor for name, sensor in settings.sensors.items()
+    }
+    return [
+        f"{key}.{name} is constant, but {len(settings.inputs)} inputs "
+        f"({' '.join(settings.inputs)}) make steps of different lengths, and it is applied in full "
+        f"to each: write it with dt."
+        for key, section in sections.items()
+        for name in ("F", "Q")
+        if (rows := getattr(section, name)) and not varies_with_time(rows)
+    ]

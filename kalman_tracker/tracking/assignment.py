@@ -1,0 +1,91 @@
+"""Choose pairs so that no track and no detection is in two. Gains are positive; more is better."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from kalman_tracker.arrays import Floats, Ints, Mask
+
+Assign = Callable[[Ints, Ints, Floats], Mask]  # (tracks, detections, gains) -> the chosen pairs
+
+_DENSE_UP_TO = 40_000  # cells; above it the sparse solver is faster
+
+
+def _uncontested(tracks: Ints, detections: Ints) -> Mask:
+    alone: Mask = np.bincount(tracks)[tracks] + np.bincount(detections)[detections] == 2
+    return alone
+
+
+def _renumber(indices: Ints) -> tuple[Ints, int]:
+    """Number the distinct values from 0, and count them."""
+    numbers = (np.bincount(indices) > 0).cumsum()
+    return numbers[indices] - 1, int(numbers[-1])
+
+
+def optimal(tracks: Ints, detections: Ints, gains: Floats) -> Mask:
+    """The set of pairs with the largest total gain."""
+    chosen = _uncontested(tracks, detections)
+    contested = (~chosen).nonzero()[0]
+    if len(contested):
+        rows, height = _renumber(tracks[contested])
+        columns, width = _renumber(detections[contested])
+        solve = (
+            _solve_dense if height * width <= max(_DENSE_UP_TO, 4 * len(rows)) else _solve_sparse
+        )
+        chosen[contested] = solve(rows, columns, gains[contested], height, width)[rows] == columns
+    return chosen
+
+
+def _solve_dense(rows: Ints, columns: Ints, gains: Floats, height: int, width: int) -> Ints:
+    """The column of each row, or -1."""
+    from scipy.optimize import linear_sum_assignment
+
+    costs = np.zeros((height, width))
+    costs[rows, columns] = -gains
+    taken_rows, taken_columns = linear_sum_assignment(costs)
+    partners = np.full(height, -1)
+    partners[taken_rows] = taken_columns
+    return partners
+
+
+def _solve_sparse(rows: Ints, columns: Ints, gains: Floats, height: int, width: int) -> Ints:
+    from scipy.sparse import csr_matrix
+    from scipy.sparse.csgraph import min_weight_full_bipartite_matching
+
+    # Each row gets a column of its own that stands for no detection. Costs are whole numbers, as
+    # this solver can loop for ever on near ties of fractions, and above 0, which means no entry.
+    own = np.arange(height)
+    scaled = np.ceil(gains * (2.0**30 / gains.max()))
+    costs = 2.0**30 + 2 - np.concatenate([scaled, np.zeros(height)])
+    cells = (np.concatenate([rows, own]), np.concatenate([columns, width + own]))
+    graph = csr_matrix((costs, cells), shape=(height, width + height))
+    partners: Ints = min_weight_full_bipartite_matching(graph)[1]
+    return partners
+
+
+def greedy(tracks: Ints, detections: Ints, gains: Floats) -> Mask:
+    """Nearest neighbour: the best pair, then the best of those left, and so on.
+
+    A pair that is the best of both its track and its detection is bound to be taken, so each
+    round takes all such pairs at once.
+    """
+    chosen = _uncontested(tracks, detections)
+    left = (~chosen).nonzero()[0]
+    left = left[np.argsort(-gains[left], kind="stable")]
+    while len(left):
+        one, other = (np.unique(side[left], return_index=True)[1] for side in (tracks, detections))
+        best = left[np.intersect1d(one, other, assume_unique=True)]
+        chosen[best] = True
+        left = left[
+            free_of(tracks[left], tracks[best]) & free_of(detections[left], detections[best])
+        ]
+    return chosen
+
+
+def free_of(indices: Ints, taken: Ints) -> Mask:
+    """Which of `indices` are not among `taken`."""
+    free: Mask = np.bincount(taken, minlength=indices.max(initial=0) + 1)[indices] == 0
+    return free
+
+
+ASSIGNMENTS: dict[str, Assign] = {"optimal": optimal, "greedy": greedy}

@@ -1,0 +1,110 @@
+"""The state of a new track: from one detection, or from the difference of two."""
+
+import numpy as np
+
+from kalman_tracker.arrays import Floats
+from kalman_tracker.filters import linalg
+from kalman_tracker.filters.beliefs import Gaussians
+from kalman_tracker.filters.linalg import transpose
+from kalman_tracker.models.derived import derives_velocity
+from kalman_tracker.models.kinematic import derivative_name
+from kalman_tracker.models.measurement import Look, Selection
+from kalman_tracker.models.space import Space
+
+_ITERATIONS = 30
+_EXACT = 1e-18  # stands in for a variance of 0, which has no inverse
+
+
+def from_one(look: Look, z: Floats, R: Floats, x0: Floats, P0: Floats) -> Gaussians:
+    """What z (M, m) determines comes from z alone; the prior fills in the rest."""
+    priors = x0[None].repeat(len(z), axis=0)
+    if not isinstance(look.measurement, Selection):
+        return _least_squares(look, z, R, priors, P0)
+    measured = look.measurement.indices
+    priors[:, measured] = z
+    P = P0.copy()
+    P[measured] = P[:, measured] = 0.0
+    covariances = P[None].repeat(len(z), axis=0)
+    covariances[:, measured[:, None], measured] = R
+    return Gaussians(look.measurement.state.wrap(priors), covariances)
+
+
+def _information(covariances: Floats) -> Floats:
+    identity = np.broadcast_to(np.eye(covariances.shape[-1]), covariances.shape)
+    return linalg.solve(covariances + _EXACT * identity, identity)
+
+
+def _least_squares(look: Look, z: Floats, R: Floats, priors: Floats, P0: Floats) -> Gaussians:
+    """Gauss-Newton, with no prior at all on the states that lie in the row space of H."""
+    space, identity = look.measurement.state, np.eye(len(P0))
+    x = look.measurement.guess(z, priors, look.viewpoint)
+
+    def jacobian(x: Floats) -> Floats:
+        return np.nan_to_num(np.broadcast_to(look.jacobian(x), (*z.shape, space.size)))
+
+    H = jacobian(x)
+    is_open = linalg.diagonals(np.linalg.pinv(H, 1e-9) @ H) < 1 - 1e-9
+    if not look.measurement.linear and derives_velocity(space.names):
+        # At speed 0, yaw has no effect, so a range rate would seem to fix the speed.
+        is_open[:, space.names.index("speed")] = True
+    both_open = is_open[:, :, None] & is_open[:, None, :]
+    prior_weight = _information(np.where(both_open, P0, identity)) * both_open
+    V = look.noise_gain(x)
+    weight = _information(R if V is None else linalg.sandwich(V, R))
+    origin = x
+
+    def misfit(x: Floats) -> tuple[Floats, Floats, Floats]:
+        """The cost, and the weighted errors of the measurement and of the prior."""
+        y, offset = look.space.subtract(z, look.measure(x)), space.subtract(origin, x)
+        pull, prior_pull = linalg.apply(weight, y), linalg.apply(prior_weight, offset)
+        return (y * pull).sum(axis=1) + (offset * prior_pull).sum(axis=1), pull, prior_pull
+
+    stride = np.ones(len(z))
+    for _ in range(_ITERATIONS):
+        cost, pull, prior_pull = misfit(x)
+        slope = linalg.apply(transpose(H), pull) + prior_pull
+        change = linalg.solve(transpose(H) @ weight @ H + prior_weight, slope[..., None])[..., 0]
+        if not ((change * slope).sum(axis=1) > 1e-14).any():
+            break
+        trial = space.add(x, change * stride[:, None])
+        better = misfit(trial)[0] < cost
+        x, stride = np.where(better[:, None], trial, x), np.where(better, 1.0, stride / 2)
+        H = jacobian(x)
+    return Gaussians(x, linalg.symmetric(_information(transpose(H) @ weight @ H + prior_weight)))
+
+
+def differenced_axes(space: Space, measured: set[str]) -> list[str]:
+    """The states whose rate of change is in the state too, and is not measured itself."""
+    if derives_velocity(space.names) and {"x", "y"} <= set(space.names):
+        return ["x", "y"]
+    open_states = set(space.names) - measured
+    return [name for name in space.names if derivative_name(name, 1) in open_states]
+
+
+def from_two(
+    space: Space, axes: list[str], first: Gaussians, second: Gaussians, dt: Floats
+) -> Gaussians:
+    """The second, with v = (p2 - p1) / dt and the covariance of that difference."""
+    places = space.indices(axes)
+    velocity = space.subtract(second.means, first.means)[:, places] / dt[:, None]
+    by_place = np.eye(space.size)[places] / dt[:, None, None]  # dv/dx2, and minus dv/dx1
+    if derives_velocity(space.names):
+        rates = space.indices(["speed", "yaw"])
+        speed, yaw = np.hypot(*velocity.T), np.arctan2(velocity[:, 1], velocity[:, 0])
+        both = linalg.sandwich(by_place, first.covariances + second.covariances)
+        # Below its own noise, a difference says little of the heading, but not infinitely little.
+        floored = np.maximum(speed, np.sqrt(linalg.diagonals(both).max(axis=1)) / 1.5 + 1e-9)
+        cos, sin = np.cos(yaw), np.sin(yaw)
+        polar = np.stack([cos, sin, -sin / floored, cos / floored], axis=1).reshape(-1, 2, 2)
+        velocity, by_place = np.stack([speed, yaw], axis=1), polar @ by_place
+    else:
+        rates = space.indices(derivative_name(axis, 1) for axis in axes)
+    means = second.means.copy()
+    means[:, rates] = velocity
+    of_second = np.tile(np.eye(space.size), (len(dt), 1, 1))
+    of_first = np.zeros_like(of_second)
+    of_second[:, rates], of_first[:, rates] = by_place, -by_place
+    P = linalg.sandwich(of_second, second.covariances) + linalg.sandwich(
+        of_first, first.covariances
+    )
+    return Gaussians(means, linalg.symmetric(P))

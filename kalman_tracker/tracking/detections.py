@@ -1,0 +1,138 @@
+"""Check a scan against its sensor, and keep the detections that can be used."""
+
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from kalman_tracker.arrays import Floats, Ints, Mask, Texts
+from kalman_tracker.errors import InputError
+from kalman_tracker.filters import linalg
+from kalman_tracker.models.measurement import Look, Measurement, part
+from kalman_tracker.models.model import Sensor
+from kalman_tracker.tracking.scan import CARRIED, Scan
+
+LARGEST_VALUE = 1e15  # beyond this a value is garbage, and its square would overflow later
+
+
+class Detections(NamedTuple):
+    """The M usable detections of a scan."""
+
+    sensor: Sensor
+    stamp: int
+    look: Look
+    rows: Ints  # (M,) their rows in the scan
+    z: Floats  # (M, m)
+    R: Floats  # (m, m) or (M, m, m)
+    scores: Floats | None
+    classes: Texts | None
+    identities: Texts | None
+    carried: Floats | None  # (M, len(CARRIED)), NaN where not detected
+    carried_names: frozenset[str]
+    invalid: int
+    below_score: int
+
+    def noise(self, rows: Ints) -> Floats:
+        """R of the given detections."""
+        return self.R if self.R.ndim == 2 else self.R.take(rows, axis=0)
+
+
+def field_matrix(scan: Scan, fields: Sequence[str], limit: int) -> Floats:
+    """The scan's columns as (M, m)."""
+    if missing := [name for name in fields if name not in scan.columns]:
+        raise InputError(
+            f"{scan.sensor} measures {' '.join(fields)}, but this scan lacks {' '.join(missing)}: "
+            f"it has {' '.join(scan.columns) or 'no columns'}."
+        )
+    count = len(scan.columns[fields[0]])
+    if count > limit:
+        raise InputError(
+            f"{scan.sensor} sent {count} detections in one scan, and limits.detections is {limit}."
+        )
+    z = np.empty((count, len(fields)))
+    for index, name in enumerate(fields):
+        z[:, index] = scan.columns[name]
+    return z
+
+
+def prepare(scan: Scan, sensor: Sensor, limit: int) -> Detections:
+    """Raises InputError if the scan as a whole is of no use."""
+    viewpoint = scan.viewpoint or sensor.viewpoint
+    if sensor.needs_camera and viewpoint.projection is None:
+        raise InputError(f"{sensor.name} has no camera matrix: no CameraInfo has come yet.")
+    z, measurement = field_matrix(scan, sensor.fields, limit), sensor.measurement
+    R = sensor.R if scan.noise is None else scan.noise
+    if R is None:
+        if len(z):
+            raise InputError(
+                f"This scan brings no covariance, and sensors.{sensor.name}.R is not set."
+            )
+        R = np.eye(len(sensor.fields))
+    if scan.measured is not None and not scan.measured.all():
+        z, R, measurement = _measured_part(scan.measured, z, R, sensor)
+
+    valid = np.abs(z).max(axis=1) < LARGEST_VALUE
+    if scan.noise is not None:
+        valid &= _is_covariance(R)
+    usable = valid
+    if scan.scores is not None:
+        usable = valid = valid & np.isfinite(scan.scores)
+        if sensor.settings.min_score is not None:
+            usable = valid & (scan.scores >= sensor.settings.min_score)
+    rows, valid_count = usable.nonzero()[0], int(np.count_nonzero(valid))
+    carried = _carried_names(sensor, tuple(scan.columns))
+    identities = scan.identities
+    return Detections(
+        sensor,
+        scan.stamp,
+        Look(measurement, viewpoint),
+        rows,
+        z.take(rows, axis=0),
+        R if R.ndim == 2 else R.take(rows, axis=0),
+        None if scan.scores is None else scan.scores.take(rows),
+        None if scan.classes is None else scan.classes.take(rows),
+        None if identities is None else identities.take(rows),
+        _carried(scan, carried, rows) if carried else None,
+        carried,
+        invalid=len(z) - valid_count,
+        below_score=valid_count - len(rows),
+    )
+
+
+def _measured_part(
+    measured: Mask, z: Floats, R: Floats, sensor: Sensor
+) -> tuple[Floats, Floats, Measurement]:
+    fields = measured.nonzero()[0]
+    if not len(fields):
+        return np.full_like(z, np.nan), R, sensor.measurement
+    if not sensor.settings.noises:
+        R = R[..., fields[:, None], fields]
+    return z[:, fields], R, part(sensor.measurement, fields)
+
+
+def _is_covariance(R: Floats) -> Mask:
+    """Symmetric and positive semi-definite, as far as float32 sources can be."""
+    finite = np.abs(R).max(axis=(-1, -2)) < LARGEST_VALUE**2
+    R = np.where(finite[..., None, None], R, -1.0)
+    sigmas = np.sqrt(np.maximum(linalg.diagonals(R), 1e-150))
+    correlations = R / (sigmas[..., :, None] * sigmas[..., None, :])
+    even = (np.abs(correlations - linalg.transpose(correlations)) < 1e-5).all(axis=(-1, -2))
+    result: Mask = even & (np.linalg.eigvalsh(correlations)[..., 0] > -1e-6)
+    return result
+
+
+@lru_cache(maxsize=64)
+def _carried_names(sensor: Sensor, columns: tuple[str, ...]) -> frozenset[str]:
+    # A sensor that works in its own frame leaves its poses there, so only sizes can be carried.
+    own_frame = ("z", "roll", "pitch", "yaw") if sensor.in_sensor_frame else ()
+    names = frozenset(CARRIED).intersection(columns)
+    return names.difference(own_frame, sensor.measurement.state.names)
+
+
+def _carried(scan: Scan, names: frozenset[str], rows: Ints) -> Floats:
+    values = np.full((len(rows), len(CARRIED)), np.nan)
+    for name in names:
+        values[:, CARRIED.index(name)] = scan.columns[name].take(rows)
+    values[np.isinf(values)] = np.nan
+    return values

@@ -1,0 +1,135 @@
+"""The engine that the node, the commands and `Tracker` share: scans in, tracks out."""
+
+from collections.abc import Mapping
+from functools import partial
+
+import numpy as np
+
+from kalman_tracker.arrays import Floats, to_nanoseconds
+from kalman_tracker.errors import InputError, ParameterError
+from kalman_tracker.models.measurement import Look
+from kalman_tracker.models.model import Sensor, model_warnings
+from kalman_tracker.parameters.declaration import suggestion
+from kalman_tracker.parameters.settings import CONTROL, Settings
+from kalman_tracker.tracking.detections import LARGEST_VALUE, field_matrix, prepare
+from kalman_tracker.tracking.history import History
+from kalman_tracker.tracking.publishing import SearchWindows, View
+from kalman_tracker.tracking.scan import Outcome, Scan
+from kalman_tracker.tracking.step import Stepper
+from kalman_tracker.tracking.table import Snapshot
+from kalman_tracker.tracking.tracks import Tracks
+
+LARGEST_STAMP = 2**62 - 1  # the difference of two stamps must fit an int64
+
+
+class Engine:
+    """Holds the tracks, and takes scans in any order within `timing.window`."""
+
+    def __init__(self, settings: Settings):
+        self._use(Stepper(settings))
+        self.reset()
+
+    def _use(self, stepper: Stepper) -> None:
+        self.stepper, self.settings = stepper, stepper.settings
+        self._window = to_nanoseconds(self.settings.timing.window)
+        self._memory = max(self._window, to_nanoseconds(self.settings.output.lag))
+
+    def reset(self) -> None:
+        """Forget everything; ids start from 1 again."""
+        self.history = History(self.stepper.empty())
+        self._serial = 0
+        self._last_looks: dict[str, tuple[Look, Floats]] = {}
+
+    def retune(self, settings: Settings) -> None:
+        """Go on with new values of live parameters. After an error, nothing has changed."""
+        if keys := self.settings.structural_changes(settings):
+            raise ParameterError(
+                f"{keys[0]} cannot change while tracks are kept: clean up, set it, and configure "
+                f"again."
+            )
+        self._use(Stepper(settings))
+
+    @property
+    def stamp(self) -> int | None:
+        """The newest stamp."""
+        return self.history.latest.stamp
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The states."""
+        return self.stepper.model.space.names
+
+    @property
+    def sensors(self) -> Mapping[str, Sensor]:
+        """The sensors' models, by name."""
+        return self.stepper.model.sensors
+
+    def warnings(self) -> list[str]:
+        """Advice on settings that are valid, but may not be what was meant."""
+        advice = model_warnings(self.settings)
+        has_prior = self.settings.targets == "single" and self.settings.motion.x0
+        if not has_prior and not any(s.starts_tracks for s in self.settings.sensors.values()):
+            advice.append("No track can ever start: set starts_tracks to true for one sensor.")
+        return advice
+
+    def process(self, scan: Scan) -> Outcome:
+        """Take in a scan. After an InputError, nothing has changed."""
+        if abs(scan.stamp) > LARGEST_STAMP:
+            raise InputError(f"The stamp {scan.stamp / 1e9:g} s is out of range: is it in seconds?")
+        limit, newest = self.settings.limits.detections, self.stamp
+        if scan.sensor == CONTROL and self.settings.control.fields:
+            values = field_matrix(scan, self.settings.control.fields, limit)
+            move, count = partial(self._steer, scan.stamp, values), len(values)
+        else:
+            detections = prepare(scan, self._sensor(scan.sensor), limit)
+            move = partial(self.stepper.observe, detections=detections, serial=self._serial + 1)
+            count = len(detections.z) + detections.invalid + detections.below_score
+            if len(detections.z) or scan.sensor not in self._last_looks:
+                self._last_looks[scan.sensor] = detections.look, detections.R
+        newest = scan.stamp if newest is None else max(newest, scan.stamp)
+        if scan.stamp < newest - self._window or not self.history.reaches(scan.stamp):
+            return Outcome(scan.sensor, scan.stamp, late=True, detections=count)
+        with np.errstate(all="ignore"):  # what is not finite is dealt with where it shows
+            outcome = self.history.insert(scan.stamp, move)
+        self._serial += 1
+        self.history.forget_before(newest - self._memory)
+        return outcome
+
+    def _sensor(self, name: str) -> Sensor:
+        if name not in self.sensors:
+            raise InputError(
+                f"There is no sensor {name!r}. {suggestion(name, self.settings.inputs)}"
+            )
+        return self.sensors[name]
+
+    def _steer(self, stamp: int, values: Floats, before: Snapshot) -> tuple[Snapshot, Outcome]:
+        valid = values[(np.abs(values) < LARGEST_VALUE).all(axis=1)]
+        after = self.stepper.steer(before, stamp, valid[-1] if len(valid) else before.control)
+        return after, Outcome(
+            CONTROL, stamp, detections=len(values), invalid=len(values) - len(valid)
+        )
+
+    def _view(self, stamp: int | None = None) -> View:
+        return View.of(self.stepper, self.history.latest, stamp)
+
+    def tracks(self) -> Tracks:
+        """The published tracks at the newest stamp."""
+        return self._view().tracks()
+
+    def predict(self, stamp: int) -> Tracks:
+        """The tracks predicted to a stamp, without those that will be stale by then."""
+        return self._view(stamp).tracks()
+
+    def forecast(self, stamp: int) -> list[Tracks]:
+        """The tracks of `predict(stamp)` at each step of the horizon after that stamp."""
+        return self._view(stamp).forecast()
+
+    def search_windows(self, sensor: str, stamp: int) -> SearchWindows:
+        """Each track's gate at a stamp, as the sensor would see it from where it last was."""
+        own = self._sensor(sensor)
+        R = np.zeros((len(own.fields),) * 2) if own.R is None else own.R
+        look, last_R = self._last_looks.get(sensor, (Look(own.measurement, own.viewpoint), R))
+        if own.R is None and last_R.shape[-2:] == R.shape and last_R.size:
+            R = last_R.reshape(-1, *R.shape).mean(axis=0)
+        R = R * self.history.latest.noise_scales.get(sensor, 1.0)
+        return self._view(stamp).search_windows(own, Look(own.measurement, look.viewpoint), R)

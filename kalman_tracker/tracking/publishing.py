@@ -1,0 +1,121 @@
+"""What is shown of the engine's state, now or ahead. Looking never changes it."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from kalman_tracker.arrays import Floats, Ints, to_nanoseconds
+from kalman_tracker.filters import chi_square, linalg
+from kalman_tracker.filters.beliefs import Gaussians
+from kalman_tracker.models import derived
+from kalman_tracker.models.measurement import Look
+from kalman_tracker.models.model import Sensor
+from kalman_tracker.tracking.scan import CARRIED
+from kalman_tracker.tracking.step import Stepper
+from kalman_tracker.tracking.table import Population, Snapshot, TrackTable
+from kalman_tracker.tracking.tracks import Tracks
+
+MOST_FORECAST_STEPS = 100
+_WIDEST_WINDOW = 0.999999  # the probability that stands in for no gate
+
+
+class SearchWindows(NamedTuple):
+    """Track i accepts z with (z - centres[i])' covariances[i]^-1 (z - centres[i]) <= threshold."""
+
+    stamp_ns: int
+    ids: Ints
+    fields: tuple[str, ...]
+    centres: Floats
+    covariances: Floats
+    threshold: float
+
+
+def to_tracks(
+    stamp: int,
+    names: tuple[str, ...],
+    table: TrackTable,
+    moments: Gaussians,
+    carried: frozenset[str],
+    filter_extras: dict[str, Floats],
+) -> Tracks:
+    """The public form of rows that are already in order of id."""
+    extras = {name: table.carried[:, i] for i, name in enumerate(CARRIED) if name in carried}
+    if derived.derives_velocity(names):
+        extras["vx"], extras["vy"] = derived.append_velocity(names, moments.means)[:, -2:].T
+    return Tracks(
+        stamp,
+        table.ids,
+        names,
+        *moments,
+        classes=np.where(table.classes == "", table.identities, table.classes),
+        scores=np.minimum(np.maximum(table.scores, 0.0), 1.0),
+        coasting=table.misses > 0,
+        extras=extras | filter_extras,
+    )
+
+
+class View(NamedTuple):
+    """Copies of the published tracks, in order of id, at one stamp."""
+
+    stepper: Stepper
+    snapshot: Snapshot
+    stamp: int
+    shown: Population
+
+    @staticmethod
+    def of(stepper: Stepper, snapshot: Snapshot, stamp: int | None) -> "View":
+        """Look at a stamp that is no earlier than the snapshot's; by default, at that one."""
+        now = (stamp or 0) if snapshot.stamp is None else snapshot.stamp
+        stamp = now if stamp is None else max(stamp, now)
+        rows = stepper.life.published(snapshot, stamp).nonzero()[0]
+        shown = snapshot.tracks.rows(rows[snapshot.tracks.table.ids[rows].argsort()])
+        view = View(stepper, snapshot, now, shown)
+        return view if stamp == now else view.at(stamp)
+
+    def at(self, stamp: int) -> "View":
+        """The same tracks, predicted to a later stamp."""
+        stepper, motion = self.stepper, self.stepper.model.motion
+        with np.errstate(all="ignore"):
+            step = stepper.step_for(self.shown, motion, self.stamp, stamp, self.snapshot.control)
+            belief = stepper.estimator.predict(self.shown.belief, step)
+            shown = stepper.finite(Population(self.shown.table, belief))
+        return self._replace(stamp=stamp, shown=shown)
+
+    def tracks(self) -> Tracks:
+        """The public form."""
+        estimator, (table, belief) = self.stepper.estimator, self.shown
+        moments, extras = estimator.moments(belief), dict(estimator.extras(belief))
+        return to_tracks(
+            self.stamp, estimator.space.names, table, moments, self.snapshot.carried, extras
+        )
+
+    def forecast(self) -> list[Tracks]:
+        """The tracks at each step of the horizon, for as long as all of them stay finite."""
+        output = self.stepper.settings.output
+        horizon = to_nanoseconds(output.horizon)
+        step = max(to_nanoseconds(output.horizon_step), horizon // MOST_FORECAST_STEPS)
+        view, ahead = self, []
+        for offset in range(step, horizon + step, step):
+            view = view.at(self.stamp + min(offset, horizon))
+            if view.shown.size < self.shown.size:
+                break
+            ahead.append(view.tracks())
+        return ahead
+
+    def search_windows(self, sensor: Sensor, look: Look, R: Floats) -> SearchWindows:
+        """The gates of the tracks that the sensor's model can see."""
+        blind = sensor.needs_camera and look.viewpoint.projection is None
+        size, ids = len(sensor.fields), self.shown.table.ids
+        threshold = chi_square.quantile(min(sensor.settings.gate, _WIDEST_WINDOW), size)
+        if blind:
+            nothing = np.empty((0, size)), np.empty((0, size, size))
+            return SearchWindows(self.stamp, ids[:0], sensor.fields, *nothing, threshold)
+        estimator = self.stepper.estimator
+        with np.errstate(all="ignore"):
+            centres, spread = estimator.expect(self.shown.belief, look)
+            V = look.noise_gain(estimator.moments(self.shown.belief).means)
+            S = spread + (R if V is None else linalg.sandwich(V, R))
+        seen = np.isfinite(centres).all(axis=1) & np.isfinite(S).all(axis=(1, 2))
+        return SearchWindows(
+            self.stamp, ids[seen], sensor.fields, centres[seen], S[seen], threshold
+        )

@@ -1,0 +1,113 @@
+"""New rows for the track table, and their second detection."""
+
+import numpy as np
+
+from kalman_tracker.arrays import NANOSECONDS, Floats, Ints
+from kalman_tracker.errors import ParameterError
+from kalman_tracker.filters import linalg
+from kalman_tracker.filters.beliefs import Gaussians, put, take
+from kalman_tracker.filters.estimator import Estimator
+from kalman_tracker.models.model import Model
+from kalman_tracker.parameters.settings import Settings
+from kalman_tracker.tracking import birth
+from kalman_tracker.tracking.detections import Detections
+from kalman_tracker.tracking.gating import Pairs
+from kalman_tracker.tracking.scan import CARRIED
+from kalman_tracker.tracking.table import KEYS_PER_SCAN, Population, TrackTable
+
+
+class Starter:
+    """Starts tracks as `tracks.start`, `motion.x0` and `motion.P0` say."""
+
+    def __init__(self, settings: Settings, model: Model, estimator: Estimator):
+        self._model, self._estimator = model, estimator
+        self._single = settings.targets == "single"
+        self._from_two = settings.tracks.start == "two_detections"
+        measured = set.intersection(*(set(sensor.fields) for sensor in model.sensors.values()))
+        self._axes = birth.differenced_axes(model.space, measured)
+        self._lasting = model.space.indices(("x", "y", "z", *settings.motion.static))
+        self._lasting += model.space.angles
+        if self._from_two and not self._axes:
+            raise ParameterError(
+                f"tracks.start is two_detections, but the state ({' '.join(model.space.names)}) "
+                f"has no velocity to take from them: use one_detection."
+            )
+
+    def _unseen(self, prior: Gaussians, keys: Ints, stamp: int) -> Population:
+        count, width = len(keys), prior.means.shape[1] if self._from_two else 0
+        zeros, stamps = np.zeros(count, dtype=np.int64), np.full(count, stamp)
+        no_texts = np.full(count, "", dtype=object)
+        table = TrackTable(
+            keys=keys,
+            ids=zeros,
+            confirmed=np.zeros(count, dtype=bool),
+            born=stamps,
+            seen=stamps,
+            seen_by=zeros,
+            hits=zeros,
+            misses=zeros,
+            scores=np.ones(count),
+            classes=no_texts,
+            class_margins=np.zeros(count),
+            identities=no_texts,
+            carried=np.full((count, len(CARRIED)), np.nan),
+            first_means=prior.means[:, :width],
+            first_covariances=prior.covariances[:, :width, :width],
+        )
+        return Population(table, self._estimator.start(prior, stamp))
+
+    def from_prior(self, count: int, stamp: int) -> Population:
+        """No track, or the single one that x0 and P0 describe."""
+        model = self._model
+        prior = Gaussians(np.tile(model.x0, (count, 1)), np.tile(model.P0, (count, 1, 1)))
+        table, belief = self._unseen(prior, np.full(count, -1), stamp)
+        no_first = np.full_like(table.first_means, np.nan)
+        return Population(table._replace(confirmed=~table.confirmed, first_means=no_first), belief)
+
+    def from_detections(
+        self, detections: Detections, rows: Ints, serial: int, others: Population
+    ) -> Population:
+        """Tracks at the given detections, with no hit recorded yet."""
+        z, R = detections.z.take(rows, axis=0), detections.noise(rows)
+        prior = birth.from_one(detections.look, z, R, *self._prior(others))
+        keys = serial * KEYS_PER_SCAN + detections.rows.take(rows)
+        return self._unseen(prior, keys, detections.stamp)
+
+    def _prior(self, others: Population) -> tuple[Floats, Floats]:
+        """A single target that is sought again is presumed where it was, in any motion."""
+        x0 = self._model.x0
+        if not (self._single and others.table.confirmed.any()):
+            return x0, self._model.P0
+        last = self._estimator.moments(others.belief).means[others.table.confirmed.argmax()]
+        x0 = x0.copy()
+        x0[self._lasting] = last[self._lasting]
+        return x0, self._model.P_lost
+
+    def with_second_detections(
+        self, tracks: Population, matched: Pairs, detections: Detections
+    ) -> Population:
+        """Start again, from both detections, the tracks that have just had their second."""
+        if not self._from_two:
+            return tracks
+        table = tracks.table
+        waiting = ~np.isnan(table.first_means[matched.tracks, 0])
+        second = matched.where(waiting & (table.born[matched.tracks] < detections.stamp))
+        if not len(rows := second.tracks):
+            return tracks
+        space, R = self._model.space, detections.noise(second.detections)
+        first = Gaussians(table.first_means[rows], table.first_covariances[rows])
+        own = birth.from_one(detections.look, second.z, R, self._model.x0, self._model.P0)
+        dt = (detections.stamp - table.born[rows]) / NANOSECONDS
+        both = birth.from_two(space, self._axes, first, own, dt)
+        # A detection that leaves a position open has no difference to give; its update stands.
+        places = space.indices(self._axes)
+        fixed = (
+            linalg.diagonals(own.covariances)[:, places] < self._model.P_lost[places, places] / 4
+        )
+        usable = np.flatnonzero(fixed.all(axis=1))
+        restarted = self._estimator.start(take(both, usable), detections.stamp)
+        used = table.first_means.copy()
+        used[rows] = np.nan
+        return Population(
+            table._replace(first_means=used), put(tracks.belief, rows[usable], restarted)
+        )

@@ -1,0 +1,196 @@
+"""One step of the engine, as a pure function: predict, gate, associate, update, start, end."""
+
+import math
+
+import numpy as np
+
+from kalman_tracker.arrays import NANOSECONDS, Floats, Ints, Mask
+from kalman_tracker.filters.beliefs import Belief, put, take
+from kalman_tracker.filters.building import build_estimator
+from kalman_tracker.models.model import build_model
+from kalman_tracker.models.motion import Motion, Step
+from kalman_tracker.parameters.settings import Settings
+from kalman_tracker.tracking.adaptation import adapted
+from kalman_tracker.tracking.assignment import ASSIGNMENTS
+from kalman_tracker.tracking.association import associate
+from kalman_tracker.tracking.detections import Detections
+from kalman_tracker.tracking.gating import Pairs, gate
+from kalman_tracker.tracking.life import Life, record_hits, record_misses
+from kalman_tracker.tracking.scan import Matches, Outcome
+from kalman_tracker.tracking.starting import Starter
+from kalman_tracker.tracking.succession import Succession
+from kalman_tracker.tracking.table import (
+    KEYS_PER_SCAN,
+    Population,
+    Prediction,
+    Snapshot,
+    TrackTable,
+)
+from kalman_tracker.tracking.visibility import in_view
+
+
+class Stepper:
+    """Everything that the settings fix. It holds no tracks: snapshots go in and come out."""
+
+    def __init__(self, settings: Settings):
+        self.settings = settings
+        self.model = build_model(settings)
+        self.estimator = build_estimator(settings, self.model)
+        self.life = Life(settings)
+        self._starter = Starter(settings, self.model, self.estimator)
+        self._succession = Succession(settings, self.model)
+        self._assign = ASSIGNMENTS[settings.association.type]
+        self._single = settings.targets == "single"
+
+    def empty(self) -> Snapshot:
+        """The state before the first scan."""
+        control = np.zeros(len(self.settings.control.fields))
+        return Snapshot(None, self._starter.from_prior(0, 0), control, 0, {}, frozenset(), None)
+
+    def step_for(
+        self, tracks: Population, motion: Motion, start: int, end: int, control: Floats
+    ) -> Step:
+        """How these tracks move between two stamps."""
+        return Step(motion, (end - start) / NANOSECONDS, control, end)
+
+    def advance(self, before: Snapshot, stamp: int, motion: Motion) -> Snapshot:
+        """Drop the tracks that have timed out, and predict the rest."""
+        if before.stamp is None:
+            has_prior = self._single and bool(self.settings.motion.x0)
+            tracks = self._starter.from_prior(int(has_prior), stamp)
+            return before._replace(stamp=stamp, tracks=tracks, heard=stamp)
+        if stamp == before.stamp:
+            return before._replace(prediction=None)
+        tracks = before.tracks.where(self.life.in_time(before.tracks.table, stamp))
+        step = self.step_for(tracks, motion, before.stamp, stamp, before.control)
+        belief = self.estimator.predict(tracks.belief, step)
+        prediction = Prediction(step, tracks.table.keys, tracks.belief, belief)
+        moved = self.finite(Population(tracks.table, belief))
+        return before._replace(stamp=stamp, tracks=moved, prediction=prediction)
+
+    def steer(self, before: Snapshot, stamp: int, control: Floats) -> Snapshot:
+        """Move on under the old control input, and hold the new one from here."""
+        return self.advance(before, stamp, self.model.motion)._replace(control=control, heard=stamp)
+
+    def observe(
+        self, before: Snapshot, detections: Detections, serial: int
+    ) -> tuple[Snapshot, Outcome]:
+        """Take in one scan. `serial` is unique to it."""
+        sensor, count = detections.sensor, len(detections.z)
+        snapshot = self.advance(before, detections.stamp, sensor.motion)
+        scale = (
+            snapshot.noise_scales.get(sensor.name, 1.0) if sensor.settings.adaptive_noise else 1.0
+        )
+        if scale != 1.0:
+            detections = detections._replace(R=detections.R * scale)
+
+        table, belief = snapshot.tracks
+        means = self.estimator.moments(belief).means
+        pairs = self._gate(snapshot.tracks, means, detections)
+        matched, belief = self._update(snapshot.tracks, pairs, detections)
+        matches = _matches(matched, table, detections)
+
+        hit = np.zeros(len(means), dtype=bool)
+        hit[matched.tracks] = True
+        missed = ~hit & in_view(means, detections)
+        missed_count = int(np.count_nonzero(missed & table.confirmed))
+        tracks = Population(record_misses(table, missed, detections), belief)
+        tracks = self._starter.with_second_detections(tracks, matched, detections)
+
+        wanted = self._unclaimed(matched, matches, detections)
+        starting = wanted[: max(self.settings.limits.tracks - tracks.size, 0)]
+        seen, rows = matched.tracks, matched.detections
+        if len(starting):
+            seen = np.concatenate([seen, tracks.size + np.arange(len(starting))])
+            rows = np.concatenate([rows, starting])
+            hit = np.concatenate([hit, np.ones(len(starting), dtype=bool)])
+            tracks = tracks.joined(
+                self._starter.from_detections(detections, starting, serial, tracks)
+            )
+        table = record_hits(tracks.table, seen, detections, rows)
+        table = self._succession.record(table, seen, detections, rows)
+        tracks = self._judge(Population(table, tracks.belief), hit, detections)
+
+        scales = snapshot.noise_scales
+        if sensor.settings.adaptive_noise:
+            scales = {**scales, sensor.name: adapted(scale, matches, sensor.settings)}
+        after = snapshot._replace(
+            tracks=self.finite(tracks),
+            heard=detections.stamp if count else snapshot.heard,
+            noise_scales=scales,
+            carried=snapshot.carried | detections.carried_names,
+        )
+        return after, Outcome(
+            sensor.name,
+            detections.stamp,
+            detections=count + detections.invalid + detections.below_score,
+            invalid=detections.invalid,
+            below_score=detections.below_score,
+            gated_out=count - len(matched.tracks),
+            started_keys=serial * KEYS_PER_SCAN + detections.rows.take(starting),
+            over_limit=len(wanted) - len(starting),
+            missed=missed_count,
+            matches=matches,
+            noise_scale=scale,
+        )
+
+    def _gate(self, tracks: Population, means: Floats, detections: Detections) -> Pairs:
+        look, table = detections.look, tracks.table
+        # x0 may be a poor guess with a confident P0, and the first measurement must update it.
+        untried = self._single and tracks.size == 1 and table.hits[0] == 0
+        probability = 1.0 if untried else detections.sensor.settings.gate
+        expected = self.estimator.expect(tracks.belief, look)
+        pairs = gate(expected, look.noise_gain(means), detections, probability)
+        return self._succession.allowed(pairs, table, detections)
+
+    def _update(
+        self, tracks: Population, pairs: Pairs, detections: Detections
+    ) -> tuple[Pairs, Belief]:
+        """The pairs that count as hits, and the belief of all tracks after them."""
+        matched = pairs.where(associate(self._assign, pairs, tracks.table, detections))
+        rows, belief = matched.tracks, tracks.belief
+        if not len(rows):
+            return matched, belief
+        if len(rows) == tracks.size:
+            return matched, self.estimator.update(belief, detections.look, matched.z, matched.R)
+        updated = self.estimator.update(take(belief, rows), detections.look, matched.z, matched.R)
+        return matched, put(belief, rows, updated)
+
+    def _unclaimed(self, matched: Pairs, matches: Matches, detections: Detections) -> Ints:
+        """The detections that start tracks."""
+        may_start = detections.sensor.settings.starts_tracks
+        free = np.full(
+            len(detections.z), may_start and not (self._single and matches.confirmed.any())
+        )
+        free[matched.detections] = False
+        return free.nonzero()[0]
+
+    def _judge(self, tracks: Population, hit: Mask, detections: Detections) -> Population:
+        confirmed, keep = self.life.judge(tracks.table)
+        if self._succession.needed:
+            table, remaining = self._succession.settle(
+                tracks.table, confirmed, hit, detections.sensor
+            )
+            keep = keep & remaining
+        else:
+            table = tracks.table._replace(confirmed=confirmed)
+        return Population(table, tracks.belief).where(keep)
+
+    def finite(self, tracks: Population) -> Population:
+        """A model can overflow, or leave its domain. That ends the track, and nothing else."""
+        if math.isfinite(sum(column.sum() for column in tracks.belief)):
+            return tracks
+        means, covariances = self.estimator.moments(tracks.belief)
+        return tracks.where(np.isfinite(means.sum(axis=1) + covariances.sum(axis=(1, 2))))
+
+
+def _matches(matched: Pairs, table: TrackTable, detections: Detections) -> Matches:
+    return Matches(
+        detections.rows.take(matched.detections),
+        table.keys.take(matched.tracks),
+        table.confirmed.take(matched.tracks),
+        detections.look.space.names,
+        matched.innovations,
+        matched.S,
+        matched.distances,
+    )

@@ -1,0 +1,75 @@
+"""The engine's state. Nothing here is ever written to, so keeping an old state costs no copy."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from kalman_tracker.arrays import Floats, Ints, Mask, Texts
+from kalman_tracker.filters.beliefs import Belief, join, take
+from kalman_tracker.models.motion import Step
+
+KEYS_PER_SCAN = 2**20  # above the largest `limits.detections`
+
+
+class TrackTable(NamedTuple):
+    """What is known of N tracks beside their state, a column each."""
+
+    keys: Ints  # from the scan and row that started it, so the same when a step is taken again
+    ids: Ints  # 0 until first published
+    confirmed: Mask
+    born: Ints  # stamp
+    seen: Ints  # stamp of the last detection
+    seen_by: Ints  # its `Sensor.index`
+    hits: Ints
+    misses: Ints  # scans of that sensor since then, with the track in view
+    scores: Floats
+    classes: Texts
+    class_margins: Floats  # how far that class leads the vote
+    identities: Texts  # "" unless a sensor associates by id
+    carried: Floats  # (N, len(CARRIED)), NaN where never detected
+    first_means: Floats  # for `two_detections`: (N, n) at birth, NaN once used; else (N, 0)
+    first_covariances: Floats
+
+
+class Population(NamedTuple):
+    """All tracks, tentative ones too. Row i of the table and of the belief is one track."""
+
+    table: TrackTable
+    belief: Belief
+
+    @property
+    def size(self) -> int:
+        """The number of tracks."""
+        return len(self.table.keys)
+
+    def rows(self, rows: Ints) -> "Population":
+        """The given tracks only."""
+        return Population(take(self.table, rows), take(self.belief, rows))
+
+    def where(self, keep: Mask) -> "Population":
+        """The tracks to keep."""
+        return self if keep.all() else self.rows(keep.nonzero()[0])
+
+    def joined(self, other: "Population") -> "Population":
+        """These tracks, then the others."""
+        return Population(join(self.table, other.table), join(self.belief, other.belief))
+
+
+class Prediction(NamedTuple):
+    """The move from one stamp to the next, kept for smoothing. Rows are those of `keys`."""
+
+    step: Step
+    keys: Ints
+    before: Belief
+    after: Belief
+
+
+class Snapshot(NamedTuple):
+    """The whole state after one scan."""
+
+    stamp: int | None  # None before the first scan
+    tracks: Population
+    control: Floats  # held until the next control input
+    heard: int  # stamp of the last detection or control input
+    noise_scales: Mapping[str, float]  # adaptive factors on R, by sensor
+    carried: frozenset[str]  # the CARRIED names that any scan has had
+    prediction: Prediction | None  # None if the stamp is that of the snapshot before

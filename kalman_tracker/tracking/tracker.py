@@ -1,0 +1,153 @@
+"""The Python API."""
+
+import math
+import os
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from kalman_tracker.arrays import NANOSECONDS, Floats, Texts, to_nanoseconds
+from kalman_tracker.errors import InputError
+from kalman_tracker.models.viewpoint import Viewpoint
+from kalman_tracker.parameters.files import load_settings
+from kalman_tracker.parameters.settings import Settings
+from kalman_tracker.tracking.engine import LARGEST_STAMP, Engine
+from kalman_tracker.tracking.scan import CARRIED, Scan
+from kalman_tracker.tracking.tracks import Tracks
+
+
+class Tracker:
+    """Tracks targets from scans of detections. Make one with `from_yaml` or `from_dict`."""
+
+    def __init__(self, _engine: Engine):
+        self._engine = _engine
+
+    @classmethod
+    def from_yaml(cls, path: str | os.PathLike[str]) -> "Tracker":
+        """Read a ROS 2 parameter file, or the preset of that name."""
+        return cls(Engine(load_settings(os.fspath(path))))
+
+    @classmethod
+    def from_dict(cls, parameters: Mapping[str, Any]) -> "Tracker":
+        """Take what stands under `ros__parameters`, with nested or dotted keys."""
+        return cls(Engine(Settings.from_values(parameters)))
+
+    def update(
+        self,
+        sensor: str,
+        stamp: float,
+        columns: Mapping[str, ArrayLike],
+        *,
+        R: ArrayLike | None = None,
+        sensor_pose: ArrayLike | None = None,
+    ) -> Tracks:
+        """Take in one scan, and return the tracks at the newest stamp.
+
+        `columns` has the sensor's fields, and optionally `score`, `class`, `id`, sizes and heading,
+        each with one value per detection; `{}` is an empty scan. `R`, (m, m) or one per detection,
+        replaces the file's. `sensor_pose`, x y yaw or x y z roll pitch yaw, replaces its `pose`.
+        Whatever has to be dropped raises a RuntimeWarning.
+        """
+        inputs = self._engine.settings.inputs
+        fields, offset = (
+            (inputs[sensor].fields, inputs[sensor].time_offset) if sensor in inputs else ((), 0.0)
+        )
+        if not len(columns.keys()):
+            columns = dict.fromkeys(fields, ())
+        numbers = {
+            name: _numbers(name, columns[name])
+            for name in dict.fromkeys((*fields, *CARRIED, "score"))
+            if name in columns
+        }
+        count = _common_length(numbers)
+        scan = Scan(
+            sensor,
+            _nanoseconds(stamp) + to_nanoseconds(offset),
+            numbers,
+            scores=numbers.get("score"),
+            classes=_texts("class", columns["class"], count) if "class" in columns else None,
+            identities=_texts("id", columns["id"], count) if "id" in columns else None,
+            noise=None if R is None else self._noise(sensor, R, count),
+            viewpoint=None if sensor_pose is None else _viewpoint(sensor_pose),
+        )
+        outcome = self._engine.process(scan)
+        if outcome.late:
+            _warn(
+                f"The scan of {sensor} at {stamp} s is older than timing.window, and was dropped."
+            )
+        if outcome.invalid:
+            _warn(f"Dropped detections of {sensor} with a value that is not finite, or a bad R.")
+        if outcome.over_limit:
+            _warn("limits.tracks is reached, so no new track starts.")
+        return self._engine.tracks()
+
+    def predict(self, stamp: float) -> Tracks:
+        """Return the tracks predicted to a later stamp. The tracker does not change."""
+        wanted, newest = _nanoseconds(stamp), self._engine.stamp
+        if newest is not None and wanted < newest:
+            raise InputError(f"Cannot predict back to {stamp} s from {newest / NANOSECONDS} s.")
+        return self._engine.predict(wanted)
+
+    def reset(self) -> None:
+        """Forget all tracks and stamps; ids start from 1 again."""
+        self._engine.reset()
+
+    def _noise(self, sensor: str, R: ArrayLike, count: int) -> Floats | None:
+        if sensor not in self._engine.sensors:
+            return None
+        settings = self._engine.sensors[sensor].settings
+        matrix, size = np.array(R, dtype=float), len(settings.noises or settings.fields)
+        shapes = [(size, size)] if settings.noises else [(size, size), (count, size, size)]
+        if matrix.shape not in shapes:
+            expected = " or ".join(map(str, shapes))
+            raise InputError(f"R has the shape {matrix.shape}, but {sensor} needs {expected}.")
+        return matrix
+
+
+def _warn(text: str) -> None:
+    warnings.warn(text, RuntimeWarning, stacklevel=3)
+
+
+def _nanoseconds(stamp: float) -> int:
+    try:
+        seconds = float(stamp)
+    except (TypeError, ValueError, OverflowError):
+        seconds = math.nan
+    if not abs(seconds) * NANOSECONDS < LARGEST_STAMP:
+        raise InputError(f"The stamp is {stamp!r}, but it must be a time in seconds.")
+    return to_nanoseconds(seconds)
+
+
+def _numbers(name: str, values: ArrayLike) -> Floats:
+    try:
+        column = np.array(values, dtype=float, ndmin=1)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"The column {name} must hold numbers: {error}.") from None
+    if column.ndim > 1:
+        raise InputError(f"The column {name} has the shape {column.shape}, but it must be flat.")
+    return column
+
+
+def _common_length(columns: Mapping[str, Floats]) -> int:
+    lengths = set(map(len, columns.values()))
+    if len(lengths) > 1:
+        found = ", ".join(f"{name} has {len(column)}" for name, column in columns.items())
+        raise InputError(f"Every column needs one value per detection, but {found}.")
+    return lengths.pop() if lengths else 0
+
+
+def _texts(name: str, values: ArrayLike, count: int) -> Texts:
+    column = np.array(values, dtype=object, ndmin=1)
+    if column.shape != (count,):
+        raise InputError(f"The column {name} has {column.size} values for {count} detections.")
+    return np.array(["" if value is None else str(value) for value in column], dtype=object)
+
+
+def _viewpoint(pose: ArrayLike) -> Viewpoint:
+    values = _numbers("sensor_pose", pose)
+    if len(values) not in (3, 6) or not np.isfinite(values).all():
+        raise InputError("sensor_pose must be finite, as x y yaw or x y z roll pitch yaw.")
+    return Viewpoint.from_pose("sensor_pose", values.tolist())
