@@ -75,4 +75,6 @@ def matrix_from_quaternion(quaternions: Floats) -> Floats:
         *(x * y + z * w, 0.5 - x * x - z * z, y * z - x * w),
         *(x * z - y * w, y * z + x * w, 0.5 - x * x - y * y),
     ]
-    return np.stack([2 * entry for entry in entries], axis=-1).reshape(*quaternions.shape[:-1], 3, 3)
+    return np.stack([2 * entry for entry in entries], axis=-1).reshape(
+        *quaternions.shape[:-1], 3, 3
+    )

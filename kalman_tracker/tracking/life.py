@@ -42,7 +42,9 @@ class Life:
         table = snapshot.tracks.table
         if self._single:
             return table.confirmed & (stamp - snapshot.heard <= self._timeout)
-        shown: Mask = table.confirmed & ((table.misses == 0) | (stamp - table.seen <= self._coast_time))
+        shown: Mask = table.confirmed & (
+            (table.misses == 0) | (stamp - table.seen <= self._coast_time)
+        )
         return shown if stamp == snapshot.stamp else shown & self.in_time(table, stamp)
 
     def judge(self, table: TrackTable) -> tuple[Mask, Mask]:

@@ -27,5 +27,5 @@ def in_view(means: Floats, detections: Detections) -> Mask:
     ahead, aside = (z, x) if viewpoint.optical else (x, y)
     distance = np.sqrt(x * x + y * y + z * z)
     visible: Mask = (sensor.min_range <= distance) & (distance <= (sensor.max_range or np.inf))
-    visible &= (np.abs(np.arctan2(aside, ahead)) <= (sensor.field_of_view or np.inf) / 2)
+    visible &= np.abs(np.arctan2(aside, ahead)) <= (sensor.field_of_view or np.inf) / 2
     return visible
