@@ -8,7 +8,13 @@ from rosbags.typesys import Stores, get_types_from_idl, get_types_from_msg, get_
 from rosbags.typesys.store import Typestore
 
 from kalman_tracker.errors import InputError
-from kalman_tracker.messages.layouts import Layouts, parse_definitions, resolve
+from kalman_tracker.messages.layouts import (
+    HEADER,
+    Layouts,
+    definition_text,
+    parse_definitions,
+    resolve,
+)
 from kalman_tracker.offline.bags.topic import Message, Topic
 
 _IDL_SEPARATOR = re.compile(r"^={3,}\s*\nIDL:.*$", re.MULTILINE)
@@ -22,7 +28,9 @@ def typestore(type_name: str, definition: str) -> Typestore:
         for part in filter(str.strip, _IDL_SEPARATOR.split(definition)):
             store.register(get_types_from_idl(re.sub(r"(?m)^\s*#.*$", "", part)))
     else:
-        store.register(get_types_from_msg(definition, type_name))
+        types = get_types_from_msg(definition, type_name)
+        # ROS 2's Header in place of ROS 1's, whose `seq` the conversion to CDR drops.
+        store.register(types | get_types_from_msg(definition_text(HEADER), HEADER))
     return store
 
 

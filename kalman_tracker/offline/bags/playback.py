@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 from kalman_tracker.arrays import NANOSECONDS, to_nanoseconds
 from kalman_tracker.errors import InputError
+from kalman_tracker.messages.advice import input_key
 from kalman_tracker.messages.auxiliary import DIAGNOSTICS_TYPE, TF_TYPE
 from kalman_tracker.messages.layouts import full_type_name
 from kalman_tracker.messages.pipeline import Pipeline, Step
@@ -33,10 +34,10 @@ def _find(bag: Bag, name: str) -> list[Topic]:
 
 
 def _input_topics(bag: Bag, settings: Settings) -> dict[str, Topic]:
-    """Each input's topic by its key, for those that the bag has."""
+    """Each input's topic by its name, for those that the bag has."""
     found, problems = {}, []
     for name, entry in settings.inputs.items():
-        key = name if name == CONTROL else f"sensors.{name}"
+        key = input_key(name)
         topics = _find(bag, entry.topic)
         fitting = [t for t in topics if full_type_name(entry.type) in ("", t.type_name)]
         if not entry.topic:
@@ -47,7 +48,7 @@ def _input_topics(bag: Bag, settings: Settings) -> dict[str, Topic]:
                 f"{topics[0].type_name} in {bag.path}. {bag.contents()}"
             )
         if fitting:
-            found[key] = fitting[0]
+            found[name] = fitting[0]
         else:
             problems.append(f"{entry.topic} ({key}.topic)")
     missing = f"{bag.path} has no messages on {', '.join(problems)}. {bag.contents()}"
@@ -85,8 +86,8 @@ class Playback:
     def __init__(self, bag: Bag, settings: Settings, *, track: bool) -> None:
         self._bag = bag
         topics = _input_topics(bag, settings)
-        layouts = {k: v for topic in topics.values() for k, v in layouts_of(topic).items()}
-        types = {f"{key}.type": topic.type_name for key, topic in topics.items()}
+        layouts = {settings.inputs[name].topic: layouts_of(t) for name, t in topics.items()}
+        types = {f"{input_key(name)}.type": topic.type_name for name, topic in topics.items()}
         self.pipeline = Pipeline(settings.changed(types), layouts, warn, track=track)
         self._routes: dict[str, list[tuple[str, str]]] = {}
         for name, kind, _ in self.pipeline.subscriptions:
