@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 
 from kalman_tracker.arrays import Floats, Ints, Mask, to_nanoseconds
 from kalman_tracker.errors import InputError
+from kalman_tracker.messages.advice import input_key
 from kalman_tracker.messages.reading import ANGLES
 from kalman_tracker.models.rotations import angles_from_quaternion
 from kalman_tracker.offline.console import warn
@@ -133,7 +134,7 @@ class _Columns:
             name, own = self._inputs[index], rows[_INPUT] == index
             fields = self._fields[name]
             if missing := [field for field in fields if field not in rows]:
-                key = name if name == CONTROL else f"sensors.{name}"
+                key = input_key(name)
                 raise self._table.error(
                     self._table.header_line,
                     f"no column is named {missing[0]}, which {key}.fields asks for. The header "

@@ -14,10 +14,10 @@ def _refuse_inputs(out: Path, inputs: Iterable[Path]) -> None:
     for source in filter(Path.exists, inputs):
         if out.exists() and out.samefile(source):
             raise InputError(f"{out} is an input, which is never overwritten: choose another name.")
-        if out.resolve() in source.resolve().parents:
+        if out in source.resolve().parents:
             raise InputError(f"{out} holds the input {source}: choose another name.")
         # Tracks or a report may be kept in a bag's folder, but nothing that a bag consists of.
-        is_inside = source.is_dir() and source.resolve() in out.resolve().parents
+        is_inside = source.is_dir() and source.resolve() in out.parents
         if is_inside and out.suffix.lower() not in (".csv", ".html"):
             raise InputError(f"{out} is inside the input {source}: choose another folder.")
 
@@ -32,9 +32,9 @@ def _refuse_occupied(out: Path, is_bag: bool) -> None:
 @contextmanager
 def whole_or_nothing(out: Path, inputs: Iterable[Path], *, folder: bool = False) -> Iterator[Path]:
     """Yield a path of the same name to write to, which becomes `out` if no exception is raised."""
-    _refuse_inputs(out, inputs)
-    _refuse_occupied(out, folder)
     target = out.resolve()
+    _refuse_inputs(target, inputs)
+    _refuse_occupied(target, folder)
     target.parent.mkdir(parents=True, exist_ok=True)
     try:
         scratch = Path(tempfile.mkdtemp(prefix=".unfinished-", dir=target.parent))

@@ -24,7 +24,7 @@ def write_bag(
     """Write a bare .mcap or .db3 file, or under any other name a folder with an MCAP file."""
     bare = _BARE_FILES.get(out.suffix.lower())
     with whole_or_nothing(out, inputs, folder=bare is None) as draft:
-        if bare is None and out.exists() and not _is_replaceable(out):
+        if bare is None and not _is_replaceable(out.resolve()):
             raise InputError(f"{out} exists, and is not a bag written here: choose another name.")
         # The name is stored inside, so a fixed one makes the bytes the same under any other.
         folder = draft.parent / f"{draft.name}.parts" / NODE_NAME
@@ -41,7 +41,9 @@ def write_bag(
 
 
 def _is_replaceable(out: Path) -> bool:
-    return out.is_dir() and {path.name for path in out.iterdir()} in (set(), _OWN_FILES)
+    if not out.is_dir():
+        return not out.exists()
+    return {path.name for path in out.iterdir()} in (set(), _OWN_FILES)
 
 
 def check_stamp(stamp_ns: int) -> None:

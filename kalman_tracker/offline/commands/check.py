@@ -4,6 +4,7 @@ import re
 from argparse import ArgumentParser, Namespace
 
 from kalman_tracker.errors import InputError, ParameterError
+from kalman_tracker.messages.advice import input_key
 from kalman_tracker.messages.inputs import Decoder
 from kalman_tracker.messages.layouts import BUILT_IN, full_type_name, resolve
 from kalman_tracker.messages.outputs import Outputs
@@ -26,7 +27,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def _obstacle(name: str, entry: InputSettings) -> str:
     """Why the node could not subscribe here, though other uses may work; "" if it could."""
-    key = name if name == CONTROL else f"sensors.{name}"
+    key = input_key(name)
     if entry.topic and not _TOPIC.fullmatch(entry.topic):
         raise ParameterError(
             f"{key}.topic is {entry.topic!r}, but a topic has only letters, digits and underscores "
