@@ -1,0 +1,243 @@
+"""Which stamps to believe: the timeline that the sensors agree on.
+
+A stamp that does not fit is refused but remembered. If the sensors carry on as before, it was wild,
+late, or of another clock. If they all follow it, time itself has jumped, and what was remembered is
+tracked after all. So the first scans of a bag's second pass are not lost.
+"""
+
+from collections import deque
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from kalman_tracker.arrays import NANOSECONDS
+from kalman_tracker.messages.reading import Reading
+
+SLACK = NANOSECONDS  # how far a stamp may run ahead of the time that has passed
+FIRST_STEP = 5 * NANOSECONDS  # the same, while nothing is known of the rate
+LONGEST_STEP = 60 * NANOSECONDS  # the same, between two stamps that confirm a jump
+LATENCY = 2 * NANOSECONDS  # stamps further behind the node's clock are taken to be of another
+FIRST_WAIT = NANOSECONDS // 2  # for a second opinion on a first stamp far from the node's clock
+PROOF = 2 * NANOSECONDS  # of stamps that have gone back, before a jump to mid-way is believed
+MEMORY = 5 * NANOSECONDS  # how long refused messages are remembered
+
+
+@dataclass(eq=False, slots=True)
+class Entry:
+    """A decoded message on its way to the engine."""
+
+    sensor: str
+    reading: Reading
+    stamp: int
+    arrival: int  # on the node's clock
+    elapsed: int  # the same, as `Timeline.elapsed`
+    number: int  # in order of arrival
+    refusal: str = ""  # "late" or "early", once it has been refused
+    offset: int = 0  # of a refused stamp, from the present
+
+
+class Verdict(NamedTuple):
+    """What to do now."""
+
+    accepted: Sequence[Entry] = ()  # in order of arrival; some may have been refused before
+    refused: Sequence[Entry] = ()
+    jump: tuple[int, int] | None = None  # time starts again: the last old stamp, and a new one
+
+
+NOTHING = Verdict()
+
+
+@dataclass
+class _Source:
+    held: deque[Entry]  # its latest messages, if they fit each other but not the timeline
+    first: int | None = None  # its first stamp on the timeline
+    heard: int = 0  # `elapsed` at its last message on the timeline
+    period: int = 0
+
+
+@dataclass
+class _Span:
+    """The timeline since it last started."""
+
+    first: int
+    newest: int
+    heard: int  # `elapsed` when the newest stamp came
+    step: int = 0  # the largest recent gap between stamps
+    on_clock: bool = False
+    was_on_clock: bool = False
+    members: set[str] = field(default_factory=set)
+
+
+class Timeline:
+    """Sorts stamps into those to track, those to refuse, and jumps of time."""
+
+    def __init__(self, sensors: Iterable[str], window: int, capacity: int) -> None:
+        self.window = window
+        self.now = 0  # 0 until simulated time starts
+        self.elapsed = 0  # what the node's clock has run, without its start and its jumps back
+        self._sources = {name: _Source(deque(maxlen=capacity)) for name in sensors}
+        self._span: _Span | None = None
+
+    @property
+    def newest(self) -> int | None:
+        """The newest stamp accepted."""
+        return self._span.newest if self._span else None
+
+    @property
+    def on_clock(self) -> bool:
+        """Whether the stamps follow the node's clock, as far as is known."""
+        return self._span is None or self._span.on_clock
+
+    def present(self) -> int:
+        """The time now, on the sensors' clock."""
+        return self.now if self.on_clock else self.expected()
+
+    def expected(self) -> int:
+        """The stamp that a message arriving now would have."""
+        span = self._span
+        return self.now if span is None else span.newest + self.elapsed - span.heard
+
+    def reset(self) -> None:
+        """Forget every stamp."""
+        self._span = None
+        for source in self._sources.values():
+            source.held.clear()
+            source.first = None
+
+    def observe(self, now: int) -> Verdict:
+        """Follow the node's clock, which goes back when a bag loops under simulated time."""
+        before, self.now, span = self.now, now, self._span
+        if now >= before:
+            if before:
+                self.elapsed += now - before
+            elif span:
+                span.on_clock = self._fits_clock(span.newest, now)
+            return NOTHING
+        if span is None or not span.on_clock or before - now <= self.window:
+            return NOTHING
+        if span.newest <= now + self.window and self.elapsed - span.heard < SLACK:
+            return NOTHING  # the stamps went back first, and time has started again already
+        return self._start(now - LATENCY, now + SLACK, (span.newest, now))
+
+    def admit(self, entry: Entry) -> Verdict:
+        """Judge the stamp of a message that has just arrived."""
+        span, source = self._span, self._sources[entry.sensor]
+        if span and -self.window <= entry.stamp - span.newest <= self._reach(span):
+            source.held.clear()
+            self._accept(entry)
+            return Verdict((entry,))
+
+        held, displaced = source.held, []
+        if held and not self._follows(held[-1], entry):
+            displaced = [] if span else self._refuse(held)
+            held.clear()
+        while len(held) > 2 and entry.elapsed - held[0].elapsed > MEMORY:
+            held.popleft()
+        held.append(entry)
+
+        jump = None
+        if span is None:
+            if not self._can_start(entry):
+                return Verdict(refused=displaced)
+        elif not self._has_jumped(span, source):
+            return Verdict(refused=self._refuse([entry]))
+        elif entry.stamp < span.newest or entry.sensor not in span.members:
+            jump = (span.newest, held[0].stamp)
+        verdict = self._start(held[0].stamp - SLACK, entry.stamp + SLACK, jump)
+        return verdict._replace(refused=[*displaced, *verdict.refused])
+
+    def settle(self, impatient: bool) -> Verdict:
+        """Believe a first stamp that nothing has confirmed or contradicted in time."""
+        if self._span is None:
+            for source in self._sources.values():
+                for entry in source.held:
+                    if not entry.refusal and (
+                        impatient or self.elapsed - entry.elapsed >= FIRST_WAIT
+                    ):
+                        return self._start(entry.stamp - SLACK, entry.stamp + SLACK, None)
+        return NOTHING
+
+    def _fits_clock(self, stamp: int, now: int) -> bool:
+        return now > 0 and -max(LATENCY, self.window) <= stamp - now <= SLACK
+
+    def _reach(self, span: _Span) -> int:
+        """How far past the newest stamp the next may be."""
+        slack = 3 * span.step if span.step or span.on_clock else FIRST_STEP
+        return self.elapsed - span.heard + max(slack, SLACK, self.window)
+
+    def _follows(self, earlier: Entry, later: Entry) -> bool:
+        own = LONGEST_STEP if self._span else FIRST_STEP
+        slack = own if earlier.sensor == later.sensor else SLACK
+        gap = later.stamp - earlier.stamp
+        return -self.window <= gap <= later.elapsed - earlier.elapsed + slack
+
+    def _can_start(self, entry: Entry) -> bool:
+        return self._fits_clock(entry.stamp, entry.arrival) or any(
+            other is not entry and self._follows(other, entry)
+            for source in self._sources.values()
+            for other in source.held
+        )
+
+    def _has_jumped(self, span: _Span, source: _Source) -> bool:
+        """Whether the messages that a source holds outweigh the timeline."""
+        first, last = source.held[0], source.held[-1]
+        if last.stamp <= first.stamp:
+            return False
+        if not span.was_on_clock and self._fits_clock(last.stamp, last.arrival):
+            return True  # between two clocks, the node's own wins
+        if not span.was_on_clock and not span.step:
+            return True  # the timeline rests on one stamp
+        others = (self._sources[name] for name in span.members)
+        if any(
+            not other.held and self.elapsed - other.heard <= max(3 * other.period, SLACK)
+            for other in others
+        ):
+            return False
+        if last.sensor not in span.members:
+            return not span.on_clock and self.elapsed - span.heard > MEMORY
+        if last.stamp > span.newest or first.stamp == source.first:
+            return True
+        # A burst of late messages must not pass for a loop.
+        from_the_top = not span.on_clock and first.stamp <= span.first + self.window
+        return len(source.held) > 2 and (from_the_top or last.stamp - first.stamp >= PROOF)
+
+    def _start(self, least: int, most: int, jump: tuple[int, int] | None) -> Verdict:
+        """Begin a timeline with the held messages whose stamps are within bounds."""
+        held = [entry for source in self._sources.values() for entry in source.held]
+        accepted = sorted((e for e in held if least <= e.stamp <= most), key=lambda e: e.number)
+        if jump:
+            self.reset()
+        for source in self._sources.values():
+            source.held.clear()
+        for entry in accepted:
+            self._accept(entry)
+        return Verdict(
+            accepted, self._refuse(e for e in held if not least <= e.stamp <= most), jump
+        )
+
+    def _accept(self, entry: Entry) -> None:
+        span, source = self._span, self._sources[entry.sensor]
+        if span is None:
+            span = self._span = _Span(entry.stamp, entry.stamp, entry.elapsed)
+        if entry.stamp >= span.newest:
+            # A silence is no rate: a step counts only as far as it outran the node's clock.
+            step = min(entry.stamp - span.newest, FIRST_STEP)
+            if step:
+                span.step = max(step - (entry.elapsed - span.heard), span.step // 2, 1)
+            span.newest, span.heard = entry.stamp, entry.elapsed
+            span.on_clock = self._fits_clock(entry.stamp, self.now - self.elapsed + entry.elapsed)
+            span.was_on_clock |= span.on_clock
+        if source.first is None:
+            source.first, source.period = entry.stamp, 0
+            span.members.add(entry.sensor)
+        else:
+            source.period = min(max(entry.elapsed - source.heard, source.period // 2), MEMORY)
+        source.heard = entry.elapsed
+
+    def _refuse(self, entries: Iterable[Entry]) -> list[Entry]:
+        fresh = [entry for entry in entries if not entry.refusal]
+        for entry in fresh:
+            entry.offset = entry.stamp - self.present() + self.elapsed - entry.elapsed
+            newest = self.now if self._span is None else self._span.newest
+            entry.refusal = "late" if entry.stamp < newest else "early"
+        return fresh

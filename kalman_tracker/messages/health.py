@@ -1,0 +1,99 @@
+"""What is counted for each input, and how recently it happened."""
+
+from collections import defaultdict, deque
+from collections.abc import Callable
+
+from kalman_tracker.arrays import NANOSECONDS
+from kalman_tracker.tracking.scan import Outcome
+
+RECENT = 5 * NANOSECONDS  # rates, means and advice look back this far
+WARNING_PERIOD = 10 * NANOSECONDS
+
+Counts = defaultdict[str, float]
+
+
+class Health:
+    """One input's counters. Counting is on every message's path; judging is left for later."""
+
+    def __init__(self) -> None:
+        self.publisher_types: list[str] | None = None  # None while nobody has looked
+        self.incompatible_qos = ""
+        self.reset(0)
+
+    def reset(self, elapsed: int) -> None:
+        """Count from zero."""
+        self.counts: Counts = defaultdict(float)
+        self.causes: dict[str, str] = {}  # the latest explanation for each kind of count
+        self.heard = elapsed  # when the last message came, or counting began
+        self.period = 0  # between the last two messages
+        self.offset = 0  # of the last refused stamp, from the present
+        self.noise_scale = 1.0
+        self._marks: deque[tuple[int, Counts]] = deque([(elapsed, self.counts.copy())])
+
+    def note(self, kind: str, cause: str) -> None:
+        """Count one fault, and keep its explanation."""
+        self.counts[kind] += 1
+        self.causes[kind] = cause
+
+    def receive(self, elapsed: int) -> None:
+        """Count a message."""
+        counts = self.counts
+        if counts["messages"]:
+            self.period = elapsed - self.heard
+            counts["periods"] += 1
+            counts["period_sum"] += self.period
+        counts["messages"] += 1
+        self.heard = elapsed
+
+    def record(self, outcome: Outcome) -> None:
+        """Count what the engine made of a scan."""
+        counts, matches = self.counts, outcome.matches
+        if outcome.late:
+            counts["late"] += 1
+            return
+        counts["detections"] += outcome.detections
+        counts["accepted"] += len(matches.nis)
+        counts["gated_out"] += outcome.gated_out
+        counts["started"] += outcome.started
+        counts["invalid"] += outcome.invalid
+        counts["below_score"] += outcome.below_score
+        counts["over_limit"] += outcome.over_limit
+        counts["missed"] += outcome.missed
+        self.noise_scale = outcome.noise_scale
+        # A tentative track's wide prior says nothing about the noise.
+        nis = matches.nis[matches.confirmed].tolist()
+        counts["nis_sum"] += sum(nis)
+        counts["nis_count"] += len(nis)
+        counts["nis_freedom"] += len(nis) * len(matches.fields)
+
+    def mark(self, elapsed: int) -> None:
+        """Let the past go. Without this, `recent` covers everything."""
+        if elapsed - self._marks[-1][0] >= RECENT // 10:
+            self._marks.append((elapsed, self.counts.copy()))
+        # A slow sensor's last faults stay in view until its next message is due.
+        while len(self._marks) > 1 and elapsed - self._marks[1][0] >= self.patience(RECENT):
+            self._marks.popleft()
+
+    def patience(self, least: int) -> int:
+        """A time long enough for this input to have sent something."""
+        return max(least, 3 * min(self.period, 4 * RECENT))
+
+    def recent(self) -> Counts:
+        """The counts of the last few seconds."""
+        before = self._marks[0][1]
+        return defaultdict(float, {kind: n - before[kind] for kind, n in self.counts.items()})
+
+
+class Throttle:
+    """Passes each kind of warning on at most once a period."""
+
+    def __init__(self, warn: Callable[[str], None] | None) -> None:
+        self._warn = warn
+        self._last: dict[tuple[str, str], int] = {}
+
+    def warn(self, name: str, kind: str, text: str, elapsed: int, once: bool = False) -> None:
+        """Warn about an input, unless that was done lately."""
+        last = self._last.get((name, kind))
+        if self._warn and (last is None or (not once and elapsed - last >= WARNING_PERIOD)):
+            self._last[name, kind] = elapsed
+            self._warn(f"{name}: {text}")
