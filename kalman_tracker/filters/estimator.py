@@ -16,6 +16,7 @@ class Estimator(ABC):
     """
 
     name: str
+    why_not_smoothed: str = ""  # set by a filter whose mean and covariance cannot be smoothed
 
     def __init__(self, space: Space):
         self.space = space
@@ -31,6 +32,11 @@ class Estimator(ABC):
     def extras(self, belief: Belief) -> Mapping[str, Floats]:
         """Further output columns, each (N,)."""
         return {}
+
+    def cross_covariance(self, belief: Belief, step: Step) -> Floats:
+        """The covariance (N, n, n) of the states before and after `predict`, for smoothing."""
+        x, P = self.moments(belief)
+        return P @ step.jacobian(x).swapaxes(-1, -2)
 
     @abstractmethod
     def predict(self, belief: Belief, step: Step) -> Belief:

@@ -76,7 +76,7 @@ class Replay:
     def _smoothed(self, scans: Iterable[Scan]) -> Iterator[Tracks]:
         from kalman_tracker.tracking.smoothing import smooth
 
-        return smooth(self._settings, scans)
+        return smooth(self._settings, scans, self.tally.add_outcome)
 
     def _write_as_node(self, out: Path, inputs: list[Path]) -> None:
         from kalman_tracker.offline.bags.writer import write_bag

@@ -81,15 +81,21 @@ def differenced_axes(space: Space, measured: set[str]) -> list[str]:
     return [name for name in space.names if derivative_name(name, 1) in open_states]
 
 
+def rate_indices(space: Space, axes: list[str]) -> list[int]:
+    """The states that the difference of two detections gives."""
+    if derives_velocity(space.names):
+        return space.indices(["speed", "yaw"])
+    return space.indices(derivative_name(axis, 1) for axis in axes)
+
+
 def from_two(
     space: Space, axes: list[str], first: Gaussians, second: Gaussians, dt: Floats
 ) -> Gaussians:
     """The second, with v = (p2 - p1) / dt and the covariance of that difference."""
-    places = space.indices(axes)
+    places, rates = space.indices(axes), rate_indices(space, axes)
     velocity = space.subtract(second.means, first.means)[:, places] / dt[:, None]
     by_place = np.eye(space.size)[places] / dt[:, None, None]  # dv/dx2, and minus dv/dx1
     if derives_velocity(space.names):
-        rates = space.indices(["speed", "yaw"])
         speed, yaw = np.hypot(*velocity.T), np.arctan2(velocity[:, 1], velocity[:, 0])
         both = linalg.sandwich(by_place, first.covariances + second.covariances)
         # Below its own noise, a difference says little of the heading, but not infinitely little.
@@ -97,8 +103,6 @@ def from_two(
         cos, sin = np.cos(yaw), np.sin(yaw)
         polar = np.stack([cos, sin, -sin / floored, cos / floored], axis=1).reshape(-1, 2, 2)
         velocity, by_place = np.stack([speed, yaw], axis=1), polar @ by_place
-    else:
-        rates = space.indices(derivative_name(axis, 1) for axis in axes)
     means = second.means.copy()
     means[:, rates] = velocity
     of_second = np.tile(np.eye(space.size), (len(dt), 1, 1))

@@ -33,6 +33,12 @@ class Starter:
                 f"has no velocity to take from them: use one_detection."
             )
 
+    @property
+    def differenced(self) -> tuple[list[int], list[int]]:
+        """The states that a start from two detections differences, and those that it replaces."""
+        space = self._model.space
+        return space.indices(self._axes), birth.rate_indices(space, self._axes)
+
     def _unseen(self, prior: Gaussians, keys: Ints, stamp: int) -> Population:
         count, width = len(keys), prior.means.shape[1] if self._from_two else 0
         zeros, stamps = np.zeros(count, dtype=np.int64), np.full(count, stamp)

@@ -38,6 +38,7 @@ class Stepper:
         self.estimator = build_estimator(settings, self.model)
         self.life = Life(settings)
         self._starter = Starter(settings, self.model, self.estimator)
+        self.differenced = self._starter.differenced
         self._succession = Succession(settings, self.model)
         self._assign = ASSIGNMENTS[settings.association.type]
         self._single = settings.targets == "single"

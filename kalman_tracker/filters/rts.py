@@ -1,0 +1,52 @@
+"""One backward step of the Rauch-Tung-Striebel smoother."""
+
+import numpy as np
+
+from kalman_tracker.arrays import Floats, Mask
+from kalman_tracker.filters import kalman, linalg
+from kalman_tracker.filters.beliefs import Gaussians
+from kalman_tracker.filters.linalg import diagonals, sandwich, symmetric, transpose
+from kalman_tracker.models.motion import Step
+from kalman_tracker.models.space import Space
+
+_VAGUE = 1e7  # times the variance that a state ends with: as good as no prior, and 9 digits stay
+_RELINEARISATIONS = 3
+_CANCELLATION = 1e-7  # a variance that shrinks by more than this has lost half of its digits
+
+
+def gain(cross: Floats, predicted: Floats) -> Floats:
+    """G = C P^-1, where C is the covariance of the states before and after a step."""
+    # In units of each sigma, a state known exactly is told from one that is merely small.
+    variances = diagonals(predicted)
+    sigmas = np.sqrt(np.where(variances > 0, variances, 1.0))[..., None]
+    correlations = predicted / (sigmas * transpose(sigmas)) + 1e-14 * np.eye(cross.shape[-1])
+    return transpose(linalg.solve(correlations, transpose(cross) / sigmas) / sigmas)
+
+
+def back(
+    space: Space, filtered: Gaussians, predicted: Gaussians, G: Floats, later: Gaussians
+) -> Gaussians:
+    """x = x + G (x_later - x_predicted), P = P + G (P_later - P_predicted) G'."""
+    change = linalg.apply(G, space.subtract(later.means, predicted.means))
+    kept = filtered.covariances - sandwich(G, predicted.covariances)
+    P = kept + sandwich(G, later.covariances)
+    if (diagonals(P) < _CANCELLATION * diagonals(filtered.covariances)).any():
+        root = linalg.square_root(symmetric(kept))  # rounding may have made it indefinite
+        P = root @ transpose(root) + sandwich(G, later.covariances)
+    return Gaussians(space.add(filtered.means, change), symmetric(P))
+
+
+def back_without_prior(
+    space: Space, step: Step, filtered: Gaussians, unknown: Mask, later: Gaussians
+) -> Gaussians:
+    """The same step, where the filter's values of the `unknown` (N, n) states mean nothing."""
+    known = ~(unknown[:, :, None] | unknown[:, None, :])
+    spread = diagonals(later.covariances + step.noise(later.means))
+    P = filtered.covariances * known + (_VAGUE * spread * unknown)[..., None] * np.eye(space.size)
+    x = later.means
+    for _ in range(_RELINEARISATIONS):
+        prior = Gaussians(np.where(unknown, x, filtered.means), P)
+        predicted, F = kalman.predict(prior, step), step.jacobian(prior.means)
+        G = gain(P @ transpose(F), predicted.covariances)
+        x = space.add(prior.means, linalg.apply(G, space.subtract(later.means, predicted.means)))
+    return Gaussians(x, kalman.joseph(P, G, F, step.noise(prior.means) + later.covariances))
