@@ -36,7 +36,7 @@ class Engine:
 
     def reset(self) -> None:
         """Forget everything; ids start from 1 again."""
-        self.history = History(self.stepper.empty())
+        self.history = History(self.stepper.empty(), self.settings.targets == "single")
         self._serial = 0
         self._last_looks: dict[str, tuple[Look, Floats]] = {}
 

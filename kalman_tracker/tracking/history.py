@@ -22,10 +22,10 @@ class _Entry(NamedTuple):
 class History:
     """The recent steps, in order of stamp, and in order of arrival within one stamp."""
 
-    def __init__(self, empty: Snapshot):
+    def __init__(self, empty: Snapshot, single: bool):
         self._base = empty
         self._entries: deque[_Entry] = deque()
-        self._ids = IdCounter()
+        self._ids = IdCounter(single)
 
     @property
     def latest(self) -> Snapshot:

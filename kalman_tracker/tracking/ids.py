@@ -11,10 +11,10 @@ from kalman_tracker.tracking.table import KEYS_PER_SCAN, TrackTable
 
 
 class IdCounter:
-    """Hands out 1, 2, 3 to confirmed tracks, so clutter leaves no gaps."""
+    """Hands out 1, 2, 3 to confirmed tracks, so clutter leaves no gaps. A single target is 1."""
 
-    def __init__(self) -> None:
-        self._next = 1
+    def __init__(self, single: bool):
+        self._next, self._stride = 1, 0 if single else 1
 
     def numbered(self, table: TrackTable) -> TrackTable:
         """The table with an id for every confirmed track; the same object if none was missing."""
@@ -22,8 +22,8 @@ class IdCounter:
         if not len(rows):
             return table
         ids = table.ids.copy()
-        ids[rows] = self._next + np.arange(len(rows))
-        self._next += len(rows)
+        ids[rows] = self._next + self._stride * np.arange(len(rows))
+        self._next += self._stride * len(rows)
         return table._replace(ids=ids)
 
 
