@@ -1,6 +1,7 @@
 """The `kalman_tracker` command."""
 
 import importlib
+import io
 import os
 import signal
 import sys
@@ -62,6 +63,8 @@ def _termination_as_interrupt() -> Iterator[None]:
 
 def main(words: Sequence[str] | None = None) -> int:
     """Run a command, and return the exit code."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a name that the terminal cannot show
     try:
         with _termination_as_interrupt():
             arguments = _parse(sys.argv[1:] if words is None else words)

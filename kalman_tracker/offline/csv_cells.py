@@ -17,6 +17,10 @@ class CellError(ValueError):
 
 _NO_VALUE = frozenset(("", "-", "–", "—", "na", "n/a", "#n/a", "null", "none"))  # noqa: RUF001
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,'’\s])\d{3}(?:\1\d{3})*(?!\1)(?:[.,]\d*)?")  # noqa: RUF001
+_REPAIRS = {
+    **{0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)},
+    **dict.fromkeys(map(ord, "\0\x1a\u200b\ufeff"), ""),  # padding and invisible marks
+}
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _ISO_DATE = re.compile(
     r"(\d{4})[-/](\d\d?)[-/](\d\d?)(?:[T\s]+(\d\d?):(\d\d)(?::(\d\d)(?:[.,](\d+))?)?)?"
@@ -34,9 +38,7 @@ _NOT_KEPT = re.compile(
 
 def repaired(cell: str) -> str:
     """Strip a cell, reading bytes that were not UTF-8 as Windows-1252."""
-    if not is_unicode(cell):
-        cell = cell.encode("utf-8", "surrogateescape").decode("cp1252", "replace")
-    return cell.replace("\ufeff", "").replace("\u200b", "").replace("\x1a", "").strip()
+    return cell.translate(_REPAIRS).strip()
 
 
 def is_unicode(cell: str) -> bool:
@@ -141,7 +143,9 @@ class Numbers:
                     "but it must be seconds, or an ISO date such as 2024-01-31T12:00:00.5Z."
                 ) from None
             seconds = _date_seconds(date)
-        if not seconds.is_finite() or seconds.copy_abs() > _LATEST_SECOND:
+        if not seconds.is_finite():
+            raise CellError("but it must be a finite number of seconds.")
+        if seconds.copy_abs() > _LATEST_SECOND:
             raise CellError(
                 "which is no time in seconds. Divide milliseconds, microseconds or nanoseconds."
             )

@@ -121,8 +121,8 @@ class _Columns:
             if index is None:
                 raise self._table.error(
                     block.lines[list(names).index(name)],
-                    f"sensor is {name!r}, which the parameters do not have. "
-                    + suggestion(name, self._inputs),
+                    f"sensor is {name!r}, which is not under sensors: add it there, or remove its "
+                    "rows. " + suggestion(name, self._inputs),
                 )
             inputs[names == name] = index
         return inputs

@@ -22,6 +22,7 @@ STAMP = "stamp"
 BLOCK_ROWS = 2048
 _HEADER_WITHIN = 200  # lines
 _SEPARATORS = ",;\t| "
+_SPREADSHEET_ERROR = re.compile(r"#+|#N/[AV]|#[^\Wa-z][^\sa-z]*[!?]")
 _MARKED_ENCODINGS = (
     ((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE), "utf-32"),
     ((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE), "utf-16"),
@@ -128,7 +129,7 @@ class Table:
         line = self.header_line + 1
         try:
             for row in reader:
-                is_usual = len(row) == width and row[stamp][:1].isdigit() and row[0][:1] != "#"
+                is_usual = len(row) == width and row[stamp][:1].isdigit() and row[0][:2] != "# "
                 if is_usual or self._fit(row, line):
                     lines.append(line)
                     rows.append(row)
@@ -145,7 +146,7 @@ class Table:
     def _fit(self, row: list[str], line: int) -> bool:
         """Bring a row to the header's width, and return whether it holds data."""
         cells, width = list(map(repaired, row)), len(self.header)
-        if not any(cells) or cells[0].startswith("#"):
+        if not any(cells) or self._is_comment(cells):
             return False
         if any(cells[width:]):
             raise self.error(
@@ -155,6 +156,11 @@ class Table:
             )
         row[:] = (row + [""] * width)[:width]
         return simplified(row[self._stamp_column]) != STAMP
+
+    def _is_comment(self, cells: list[str]) -> bool:
+        """A spreadsheet's #VALUE! or #### in a row of data is not one."""
+        is_error = _SPREADSHEET_ERROR.fullmatch(cells[0]) and any(cells[1:])
+        return cells[0].startswith("#") and not is_error
 
     def _check_decimal_mark(self) -> None:
         """1,234 and 1.234 may each be a thousand, so the file as a whole has to settle it."""

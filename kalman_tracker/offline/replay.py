@@ -45,6 +45,8 @@ class Replay:
             self._write_as_node(out, inputs)
         else:
             self._write_each_stamp(out, inputs)
+        for status in self.statuses:
+            self.tally.add_undelivered(status.name, status.values)
 
     def tracks(self) -> Iterator[Tracks]:
         """The tracks at each distinct stamp, after all of that stamp's scans."""

@@ -1,6 +1,7 @@
 """Counts for the summary at the end of a replay."""
 
 from collections import Counter, defaultdict
+from collections.abc import Mapping
 
 from kalman_tracker.parameters.settings import CONTROL
 from kalman_tracker.tracking.scan import Outcome, Scan
@@ -10,6 +11,12 @@ _LEFT_OUT = {
     "invalid": "invalid",
     "below_score": "below min_score",
     "over_limit": "past limits.tracks",
+}
+_UNDELIVERED = {
+    "unreadable": "messages unreadable",
+    "late": "messages too late",
+    "early": "messages stamped ahead",
+    "missing_transform": "messages without a transform",
 }
 
 
@@ -32,6 +39,12 @@ class Tally:
         for reason, words in _LEFT_OUT.items():
             if count := getattr(outcome, reason):
                 self.inputs[outcome.sensor][words] += count
+
+    def add_undelivered(self, sensor: str, diagnostics: Mapping[str, str]) -> None:
+        """Count a bag's messages that never became a scan."""
+        for reason, words in _UNDELIVERED.items():
+            if count := int(diagnostics[reason]):
+                self.inputs[sensor][words] = count
 
     def add_tracks(self, tracks: Tracks) -> None:
         """Note published tracks. Ids count up from 1, so the highest is their number."""

@@ -202,9 +202,9 @@ def test_a_cut_recording_and_a_garbled_message_are_warned_of(capsys):
     rows = tracks_of("cut")
     assert rows[:40] == expected[:40]
     assert rows[-1]["stamp"] == "101.7"
-    said = capsys.readouterr().err
-    assert "cut short" in said
-    assert "lidar" in said
+    summary, warnings = capsys.readouterr()
+    assert "cut short" in warnings
+    assert "1 messages unreadable" in summary
 
 
 OWN_MSG = "int32 sec\nuint32 nanosec\nfloat64 east\n"

@@ -58,6 +58,7 @@ AS_SAVED = {
     "clean": CLEAN,
     **{e: CLEAN.encode(e) for e in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32")},
     "cp1252": CLEAN.encode("cp1252"),
+    "one stray byte": ("é\n" + CLEAN).encode().replace(b"7,caf\xc3\xa9", b"7,caf\xe9"),
     "crlf": CLEAN.replace("\n", "\r\n"),
     "cr": CLEAN.replace("\n", "\r"),
     "tabs": CLEAN.replace(",", "\t"),
@@ -111,6 +112,7 @@ def test_a_guessed_code_page_is_announced(read, capsys):
         ("stamp,x,y\n0,1,2\n\n1,2 m,3\n", "line 4: x is '2 m'.* number"),
         ("stamp,x,y\n0,1_0,2\n", "line 2: x is '1_0'"),
         ("stamp,x,y\n0,1,2\n,2,3\n", "line 3: stamp is ''"),
+        ("stamp,x,y\n0,1,2\n#VALUE!,1,2\n", "line 3: stamp is '#VALUE!'"),
         ("stamp,x,y\nnan,1,2\n", "line 2: stamp is 'nan'"),
         ("stamp,x,y\n1e999999999,1,2\n", "line 2: stamp is"),
         ("stamp,x,y\n1700000000000,1,2\n", "line 2: .*milliseconds"),
@@ -155,6 +157,11 @@ def test_an_incomplete_row_is_reported(read, capsys):
     assert math.isnan(scan.columns["y"][1])
     assert "line 3: y is empty or not finite" in (said := capsys.readouterr().err)
     assert "in all: 2" in said
+
+
+def test_an_id_that_starts_with_a_hash_is_no_comment(read):
+    [scan] = read("id,stamp,x,y\n#1,0,1,2\n# 2,0,3,4\n")
+    assert scan.identities.tolist() == ["#1"]
 
 
 def test_ids_and_classes_stay_text(read):

@@ -1,6 +1,7 @@
 """Run the commands in this process, and read what they write."""
 
 import csv
+import json
 
 import yaml
 
@@ -8,7 +9,8 @@ from kalman_tracker.cli import main
 
 
 def write_parameters(path, values):
-    path.write_text(yaml.safe_dump({"/**": {"ros__parameters": values}}))
+    unshared = json.loads(json.dumps(values))  # or PyYAML writes aliases
+    path.write_text(yaml.safe_dump({"/**": {"ros__parameters": unshared}}))
     return path
 
 

@@ -86,9 +86,9 @@ class Playback:
     def __init__(self, bag: Bag, settings: Settings, *, track: bool) -> None:
         self._bag = bag
         topics = _input_topics(bag, settings)
-        layouts = {settings.inputs[name].topic: layouts_of(t) for name, t in topics.items()}
+        layouts = {k: v for topic in topics.values() for k, v in layouts_of(topic).items()}
         types = {f"{input_key(name)}.type": topic.type_name for name, topic in topics.items()}
-        self.pipeline = Pipeline(settings.changed(types), layouts, warn, track=track)
+        self.pipeline = Pipeline(settings.changed(types), layouts, warn, track=track, recorded=True)
         self._routes: dict[str, list[tuple[str, str]]] = {}
         for name, kind, _ in self.pipeline.subscriptions:
             for recorded in {topic.name for topic in _find(bag, name)}:

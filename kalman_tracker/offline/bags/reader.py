@@ -62,7 +62,7 @@ def _storage_files(folder: Path) -> list[Path]:
     if not names:
         raise InputError(f"{folder} is not a bag: it has no .mcap, .db3 or .bag file.")
     if not listed and ".bag" not in names[0]:
-        warn(f"{folder} has no usable metadata.yaml, so the recording may be cut short.")
+        warn(f"{folder} has no usable metadata.yaml. Its files are read in order of name.")
     return [folder / name for name in names]
 
 

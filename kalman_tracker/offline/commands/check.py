@@ -4,6 +4,7 @@ import re
 from argparse import ArgumentParser, Namespace
 
 from kalman_tracker.errors import InputError, ParameterError
+from kalman_tracker.filters.building import nonlinear_parts
 from kalman_tracker.messages.advice import input_key
 from kalman_tracker.messages.inputs import Decoder
 from kalman_tracker.messages.layouts import BUILT_IN, full_type_name, resolve
@@ -49,11 +50,14 @@ def _obstacle(name: str, entry: InputSettings) -> str:
 
 
 def _summary(settings: Settings, engine: Engine) -> dict[str, str]:
+    nonlinear = ", ".join(nonlinear_parts(engine.stepper.model))
+    chosen = f": ekf, for {nonlinear}" if nonlinear else ": kf"
+    chosen = chosen if settings.filter.type == "auto" else ""
     rows = {
         "frame": settings.frame or "none: detections are taken as they come",
         "targets": settings.targets,
         "state": " ".join(engine.names),
-        "filter": settings.filter.type,
+        "filter": settings.filter.type + chosen,
         "association": settings.association.type,
     }
     for name, entry in settings.inputs.items():

@@ -28,7 +28,7 @@ def run(arguments: Namespace) -> None:
         if status.level:
             warn(f"{status.name}: {status.message}")
     for name in settings.inputs:
-        if name not in replay.tally.inputs:
+        if name not in replay.tally.inputs and not replay.statuses:
             warn(f"{arguments.input} gave no scan of {name}.")
     print(*replay.tally.lines(), sep="\n")
     count = replay.tally.highest_id
