@@ -4,33 +4,92 @@ import math
 
 import numpy as np
 
-from kalman_tracker.arrays import Floats, Mask
-from kalman_tracker.parameters.sections.sensor import SensorSettings
-from kalman_tracker.tracking.assignment import Assign, free_of
+from kalman_tracker.arrays import Floats, Ints, Mask
+from kalman_tracker.parameters.settings import Settings
+from kalman_tracker.tracking.assignment import ASSIGNMENTS, free_of
+from kalman_tracker.tracking.boxes import boxes_in, overlaps
 from kalman_tracker.tracking.detections import Detections
+from kalman_tracker.tracking.evidence import fit_ratios
 from kalman_tracker.tracking.gating import Pairs
+from kalman_tracker.tracking.per_class import PerClass
 from kalman_tracker.tracking.table import TrackTable
 
 
-def log_likelihood_ratios(pairs: Pairs, sensor: SensorSettings) -> Floats:
-    """How much likelier each pair is than its track missed and its detection false."""
-    detected = sensor.detection_probability
-    missed = max(1 - detected * sensor.gate, 1e-9)
-    return pairs.log_densities + math.log(detected / (missed * sensor.clutter_density))
+class Associator:
+    """Costs pairs by likelihood, and assigns them in order of trust."""
+
+    def __init__(self, settings: Settings):
+        self._assign = ASSIGNMENTS[settings.association.type]
+        self._by_evidence = settings.tracks.confirm_evidence is not None
+        self._start_scores = {
+            name: PerClass(
+                settings, "start_score", -math.inf if own.start_score is None else own.start_score
+            )
+            for name, own in settings.sensors.items()
+        }
+
+    def weak(self, detections: Detections) -> Mask | None:
+        """The detections that score under `start_score`; None if none can."""
+        least = self._start_scores[detections.sensor.name]
+        if detections.scores is None or (math.isinf(least.usual) and not least.own):
+            return None
+        weak: Mask = detections.scores < least.of(detections.classes)
+        return weak
+
+    def choose(
+        self,
+        pairs: Pairs,
+        table: TrackTable,
+        detections: Detections,
+        weak: Mask | None,
+        placed: bool = True,
+    ) -> Mask:
+        """The pairs that count as hits. While tracks are not `placed`, they need not overlap."""
+        sensor = detections.sensor.settings
+        if len(pairs.tracks) <= 1 and not (self._by_evidence or sensor.min_overlap):
+            return np.ones(len(pairs.tracks), dtype=bool)
+        # How much likelier each pair is than its track missed and its detection false.
+        missed = max(1 - sensor.detection_probability * sensor.gate, 1e-9)
+        gains = fit_ratios(pairs, detections) - math.log(missed)
+        tentative = ~table.confirmed.take(pairs.tracks)
+        shares = _overlaps(pairs, detections)
+        if shares is not None:
+            gains += sensor.overlap_weight * shares
+        if self._by_evidence:
+            gains -= tentative * np.logaddexp(0.0, -table.evidence.take(pairs.tracks))
+        else:
+            # Nothing says that clutter_density fits the units, so any pair beats none.
+            gains = np.maximum(gains, 0.0) + 1e-3 / (1 + np.maximum(-gains, 0.0))
+        allowed = gains > 0
+        if shares is not None and placed:
+            allowed &= shares >= sensor.min_overlap
+        # Confirmed tracks go first, so that a track started by an outlier cannot starve its
+        # parent, and so do confident detections.
+        turns = tentative.astype(np.int64)
+        if weak is not None:
+            turns += weak.take(pairs.detections)
+        return self._in_turns(pairs, gains, allowed, turns)
+
+    def _in_turns(self, pairs: Pairs, gains: Floats, allowed: Mask, turns: Ints) -> Mask:
+        chosen = np.zeros(len(gains), dtype=bool)
+        left = allowed.nonzero()[0]
+        while len(left):
+            tracks, rows = pairs.tracks.take(left), pairs.detections.take(left)
+            if np.bincount(tracks).max() == 1 == np.bincount(rows).max():
+                chosen[left] = True
+                break
+            waiting = turns.take(left)
+            now = waiting == waiting.min()
+            won = left[now][self._assign(tracks[now], rows[now], gains[left[now]])]
+            chosen[won] = True
+            free = free_of(tracks, pairs.tracks[won]) & free_of(rows, pairs.detections[won])
+            left = left[free & ~now]
+        return chosen
 
 
-def associate(assign: Assign, pairs: Pairs, table: TrackTable, detections: Detections) -> Mask:
-    """Confirmed tracks choose first, so a track started by an outlier cannot starve its parent."""
-    if len(pairs.tracks) <= 1:
-        return np.ones(len(pairs.tracks), dtype=bool)
-    ratios = log_likelihood_ratios(pairs, detections.sensor.settings)
-    # Keep the order, but make every pair inside the gate better than none.
-    gains = np.maximum(ratios, 0.0) + 1e-3 / (1 + np.maximum(-ratios, 0.0))
-    chosen = np.zeros(len(gains), dtype=bool)
-    confirmed = table.confirmed[pairs.tracks]
-    first = confirmed.nonzero()[0]
-    chosen[first] = assign(pairs.tracks[first], pairs.detections[first], gains[first])
-    second = (~confirmed & free_of(pairs.detections, pairs.detections[chosen])).nonzero()[0]
-    if len(second):
-        chosen[second] = assign(pairs.tracks[second], pairs.detections[second], gains[second])
-    return chosen
+def _overlaps(pairs: Pairs, detections: Detections) -> Floats | None:
+    sensor, space = detections.sensor.settings, detections.look.space
+    if not (sensor.overlap_weight or sensor.min_overlap):
+        return None
+    seen, expected = boxes_in(space, pairs.z), boxes_in(space, pairs.z - pairs.innovations)
+    return None if seen is None or expected is None else overlaps(seen, expected)

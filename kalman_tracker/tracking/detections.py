@@ -32,6 +32,8 @@ class Detections(NamedTuple):
     carried_names: frozenset[str]
     invalid: int
     below_score: int
+    stated_noise: bool  # R is the parameter file's, not the message's
+    units: Floats | None = None  # (M,) each one's `tracks.noise_unit`, once R is scaled by it
 
     def noise(self, rows: Ints) -> Floats:
         """R of the given detections."""
@@ -97,6 +99,7 @@ def prepare(scan: Scan, sensor: Sensor, limit: int) -> Detections:
         carried,
         invalid=len(z) - valid_count,
         below_score=valid_count - len(rows),
+        stated_noise=scan.noise is None,
     )
 
 

@@ -5,7 +5,9 @@ import numpy as np
 from kalman_tracker.arrays import Floats, Ints, Mask, to_nanoseconds
 from kalman_tracker.parameters.settings import Settings
 from kalman_tracker.tracking.detections import Detections
+from kalman_tracker.tracking.evidence import HOPELESS
 from kalman_tracker.tracking.gating import facing
+from kalman_tracker.tracking.per_class import PerClass
 from kalman_tracker.tracking.scan import CARRIED
 from kalman_tracker.tracking.table import Snapshot, TrackTable
 
@@ -21,19 +23,17 @@ class Life:
         self._single = settings.targets == "single"
         self._confirm_hits = rules.confirm_hits
         self._tentative_timeout = to_nanoseconds(rules.tentative_timeout)
-        self._coast_time = to_nanoseconds(rules.coast_time)
+        self._coast_times = PerClass(settings, "coast_time", rules.coast_time, to_nanoseconds)
         self._timeout = to_nanoseconds(rules.timeout)
-        self._class_timeouts = {
-            name: to_nanoseconds(own.timeout)
-            for name, own in settings.classes.items()
-            if own.timeout is not None
-        }
+        self._timeouts = PerClass(settings, "timeout", rules.timeout, to_nanoseconds)
+        self._by_evidence = rules.confirm_evidence is not None
+        self._enough = PerClass(settings, "confirm_evidence", rules.confirm_evidence or 0.0)
 
     def in_time(self, table: TrackTable, stamp: int) -> Mask:
         """The tracks that have not timed out. A single target never does."""
-        timeouts = np.where(table.confirmed, self._timeout, self._tentative_timeout)
-        for name, timeout in self._class_timeouts.items():
-            timeouts[table.confirmed & (table.classes == name)] = timeout
+        timeouts = np.where(
+            table.confirmed, self._timeouts.of(table.classes), self._tentative_timeout
+        )
         alive: Mask = stamp - table.seen <= timeouts
         return alive | table.confirmed if self._single else alive
 
@@ -42,21 +42,28 @@ class Life:
         table = snapshot.tracks.table
         if self._single:
             return table.confirmed & (stamp - snapshot.heard <= self._timeout)
-        shown: Mask = table.confirmed & (
-            (table.misses == 0) | (stamp - table.seen <= self._coast_time)
-        )
+        recent = stamp - table.seen <= self._coast_times.of(table.classes)
+        shown: Mask = table.confirmed & ((table.misses == 0) | recent)
+        if self._by_evidence:
+            shown &= table.evidence >= 0
         return shown if stamp == snapshot.stamp else shown & self.in_time(table, stamp)
 
     def judge(self, table: TrackTable) -> tuple[Mask, Mask]:
         """Which tracks are confirmed now, and which are worth keeping."""
-        confirmed = table.confirmed | (table.hits >= self._confirm_hits)
-        return confirmed, confirmed | (table.misses < _TENTATIVE_MISSES)
+        proven = table.hits >= self._confirm_hits
+        if self._by_evidence:
+            proven &= table.evidence >= self._enough.of(table.classes)
+            hopeful = table.evidence > HOPELESS
+        else:
+            hopeful = table.misses < _TENTATIVE_MISSES
+        confirmed = table.confirmed | proven
+        return confirmed, confirmed | hopeful
 
 
-def record_misses(table: TrackTable, missed: Mask, detections: Detections) -> TrackTable:
+def own_misses(table: TrackTable, missed: Mask, detections: Detections) -> Mask:
     """Only the sensor that saw a track last can miss it: another may be unable to see it."""
-    own = missed & (table.seen_by == detections.sensor.index)
-    return table._replace(misses=table.misses + own)
+    own: Mask = missed & (table.seen_by == detections.sensor.index)
+    return own
 
 
 def record_hits(table: TrackTable, tracks: Ints, detections: Detections, rows: Ints) -> TrackTable:

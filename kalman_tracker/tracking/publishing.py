@@ -70,7 +70,20 @@ class View(NamedTuple):
         rows = stepper.life.published(snapshot, stamp).nonzero()[0]
         shown = snapshot.tracks.rows(rows[snapshot.tracks.table.ids[rows].argsort()])
         view = View(stepper, snapshot, now, shown)
-        return view if stamp == now else view.at(stamp)
+        return (view if stamp == now else view.at(stamp))._well_placed()
+
+    def _well_placed(self) -> "View":
+        """Without the missed tracks that have grown too vague."""
+        stepper, (table, belief) = self.stepper, self.shown
+        limit = stepper.settings.tracks.coast_sigma
+        if limit is None or not table.misses.any():
+            return self
+        space, (means, covariances) = stepper.model.space, stepper.estimator.moments(belief)
+        variances = linalg.diagonals(covariances)[:, space.indices(("x", "y", "z"))].sum(axis=1)
+        units = stepper.noise.units(space, means)
+        placed = np.sqrt(variances) <= (limit if units is None else limit * units)
+        placed &= (means[:, space.indices(("length", "width", "height"))] > 0).all(axis=1)
+        return self._replace(shown=self.shown.where(placed | (table.misses == 0)))
 
     def at(self, stamp: int) -> "View":
         """The same tracks, predicted to a later stamp."""
@@ -114,6 +127,8 @@ class View(NamedTuple):
         with np.errstate(all="ignore"):
             centres, spread = estimator.expect(self.shown.belief, look)
             V = look.noise_gain(estimator.moments(self.shown.belief).means)
+            if (units := self.stepper.noise.units(look.space, centres)) is not None:
+                R = R * (units**2)[:, None, None] if sensor.settings.covariance == "yaml" else R
             S = spread + (R if V is None else linalg.sandwich(V, R))
         seen = np.isfinite(centres).all(axis=1) & np.isfinite(S).all(axis=(1, 2))
         return SearchWindows(

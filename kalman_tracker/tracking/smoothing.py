@@ -27,6 +27,7 @@ from kalman_tracker.tracking.spool import Spool
 from kalman_tracker.tracking.step import Stepper
 from kalman_tracker.tracking.table import Snapshot
 from kalman_tracker.tracking.tracks import Tracks
+from kalman_tracker.tracking.whole_tracks import assemble
 
 
 def smooth(
@@ -89,7 +90,7 @@ def _chains(stepper: Stepper, pieces: Pieces) -> list[list[int]]:
     by_id = defaultdict(list)
     for row in confirmed:
         by_id[pieces.table.ids[row]].append(row)
-    return list(by_id.values())
+    return assemble(stepper, pieces, list(by_id.values()))
 
 
 def _published(

@@ -10,6 +10,7 @@ from kalman_tracker.filters.estimator import Estimator
 from kalman_tracker.models.model import Model
 from kalman_tracker.parameters.settings import Settings
 from kalman_tracker.tracking import birth
+from kalman_tracker.tracking.camera_motion import VELOCITY
 from kalman_tracker.tracking.detections import Detections
 from kalman_tracker.tracking.gating import Pairs
 from kalman_tracker.tracking.scan import CARRIED
@@ -53,6 +54,8 @@ class Starter:
             hits=zeros,
             misses=zeros,
             scores=np.ones(count),
+            evidence=np.zeros(count),
+            support=np.zeros(count),
             classes=no_texts,
             class_margins=np.zeros(count),
             identities=no_texts,
@@ -75,7 +78,15 @@ class Starter:
     ) -> Population:
         """Tracks at the given detections, with no hit recorded yet."""
         z, R = detections.z.take(rows, axis=0), detections.noise(rows)
-        prior = birth.from_one(detections.look, z, R, *self._prior(others))
+        x0, P0 = self._prior(others)
+        if detections.sensor.settings.camera_motion:
+            x0 = self._with_common_velocity(x0, others)
+        if detections.units is None:
+            prior = birth.from_one(detections.look, z, R, x0, P0)
+        else:
+            scales = detections.units.take(rows)[:, None, None] ** 2
+            means, covariances = birth.from_one(detections.look, z, R / scales, x0, P0)
+            prior = Gaussians(means, covariances * scales)
         keys = serial * KEYS_PER_SCAN + detections.rows.take(rows)
         return self._unseen(prior, keys, detections.stamp)
 
@@ -88,6 +99,15 @@ class Starter:
         x0 = x0.copy()
         x0[self._lasting] = last[self._lasting]
         return x0, self._model.P_lost
+
+    def _with_common_velocity(self, x0: Floats, others: Population) -> Floats:
+        """Under a moving camera, a new target most likely drifts as the others do."""
+        in_sight = others.table.confirmed & (others.table.misses == 0)
+        if not in_sight.any():
+            return x0
+        velocity, x0 = self._model.space.indices(VELOCITY), x0.copy()
+        x0[velocity] = self._estimator.moments(others.belief).means[in_sight].mean(axis=0)[velocity]
+        return x0
 
     def with_second_detections(
         self, tracks: Population, matched: Pairs, detections: Detections

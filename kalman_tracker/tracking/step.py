@@ -5,17 +5,21 @@ import math
 import numpy as np
 
 from kalman_tracker.arrays import NANOSECONDS, Floats, Ints, Mask
-from kalman_tracker.filters.beliefs import Belief, put, take
+from kalman_tracker.filters.beliefs import Belief, Gaussians, put, take
 from kalman_tracker.filters.building import build_estimator
 from kalman_tracker.models.model import build_model
 from kalman_tracker.models.motion import Motion, Step
 from kalman_tracker.parameters.settings import Settings
+from kalman_tracker.tracking import camera_motion
 from kalman_tracker.tracking.adaptation import adapted
-from kalman_tracker.tracking.assignment import ASSIGNMENTS
-from kalman_tracker.tracking.association import associate
+from kalman_tracker.tracking.association import Associator
 from kalman_tracker.tracking.detections import Detections
+from kalman_tracker.tracking.evidence import Evidence
 from kalman_tracker.tracking.gating import Pairs, gate
-from kalman_tracker.tracking.life import Life, record_hits, record_misses
+from kalman_tracker.tracking.life import Life, own_misses, record_hits
+from kalman_tracker.tracking.merging import Merger
+from kalman_tracker.tracking.noise import Noise
+from kalman_tracker.tracking.requirements import check_requirements
 from kalman_tracker.tracking.scan import Matches, Outcome
 from kalman_tracker.tracking.starting import Starter
 from kalman_tracker.tracking.succession import Succession
@@ -36,11 +40,15 @@ class Stepper:
         self.settings = settings
         self.model = build_model(settings)
         self.estimator = build_estimator(settings, self.model)
+        check_requirements(settings, self.model)
         self.life = Life(settings)
+        self.noise = Noise(settings, self.model)
         self._starter = Starter(settings, self.model, self.estimator)
         self.differenced = self._starter.differenced
         self._succession = Succession(settings, self.model)
-        self._assign = ASSIGNMENTS[settings.association.type]
+        self._associator = Associator(settings)
+        self._evidence = None if settings.tracks.confirm_evidence is None else Evidence(settings)
+        self._merger = Merger(settings, self.estimator)
         self._single = settings.targets == "single"
 
     def empty(self) -> Snapshot:
@@ -52,7 +60,11 @@ class Stepper:
         self, tracks: Population, motion: Motion, start: int, end: int, control: Floats
     ) -> Step:
         """How these tracks move between two stamps."""
-        return Step(motion, (end - start) / NANOSECONDS, control, end)
+        factors = None
+        if self.noise.varies_by_track:
+            means = self.estimator.moments(tracks.belief).means
+            factors = self.noise.process_factors(means, tracks.table.classes)
+        return Step(motion, (end - start) / NANOSECONDS, control, end, factors)
 
     def advance(self, before: Snapshot, stamp: int, motion: Motion) -> Snapshot:
         """Drop the tracks that have timed out, and predict the rest."""
@@ -82,23 +94,31 @@ class Stepper:
         scale = (
             snapshot.noise_scales.get(sensor.name, 1.0) if sensor.settings.adaptive_noise else 1.0
         )
+        detections = self.noise.weighed(detections)
         if scale != 1.0:
             detections = detections._replace(R=detections.R * scale)
+        weak = self._associator.weak(detections)
+        if sensor.settings.camera_motion:
+            snapshot = self._follow_camera(snapshot, detections, weak)
 
         table, belief = snapshot.tracks
         means = self.estimator.moments(belief).means
-        pairs = self._gate(snapshot.tracks, means, detections)
-        matched, belief = self._update(snapshot.tracks, pairs, detections)
+        expected = self.estimator.expect(belief, detections.look)
+        pairs = self._gate(table, means, expected, detections)
+        matched, belief = self._update(snapshot.tracks, pairs, detections, weak)
         matches = _matches(matched, table, detections)
 
         hit = np.zeros(len(means), dtype=bool)
         hit[matched.tracks] = True
         missed = ~hit & in_view(means, detections)
         missed_count = int(np.count_nonzero(missed & table.confirmed))
-        tracks = Population(record_misses(table, missed, detections), belief)
+        missed = own_misses(table, missed, detections)
+        if self._evidence:
+            table = self._evidence.after_misses(table, missed, expected.means, detections)
+        tracks = Population(table._replace(misses=table.misses + missed), belief)
         tracks = self._starter.with_second_detections(tracks, matched, detections)
 
-        wanted = self._unclaimed(matched, matches, detections)
+        wanted = self._unclaimed(matched, matches, detections, weak)
         starting = wanted[: max(self.settings.limits.tracks - tracks.size, 0)]
         seen, rows = matched.tracks, matched.detections
         if len(starting):
@@ -108,9 +128,16 @@ class Stepper:
             tracks = tracks.joined(
                 self._starter.from_detections(detections, starting, serial, tracks)
             )
-        table = record_hits(tracks.table, seen, detections, rows)
+        table = tracks.table
+        if self._evidence:
+            table = self._evidence.after_hits(table, seen, detections, rows, matched)
+        table = record_hits(table, seen, detections, rows)
         table = self._succession.record(table, seen, detections, rows)
-        tracks = self._judge(Population(table, tracks.belief), hit, detections)
+        tracks = Population(table, tracks.belief)
+        if self._merger.needed:
+            tracks, kept = self._merger.merged(tracks, detections.stamp)
+            hit = hit[kept]
+        tracks = self._judge(tracks, hit, detections)
 
         scales = snapshot.noise_scales
         if sensor.settings.adaptive_noise:
@@ -135,20 +162,39 @@ class Stepper:
             noise_scale=scale,
         )
 
-    def _gate(self, tracks: Population, means: Floats, detections: Detections) -> Pairs:
-        look, table = detections.look, tracks.table
+    def _follow_camera(
+        self, snapshot: Snapshot, detections: Detections, weak: Mask | None
+    ) -> Snapshot:
+        """Pair once with room for a shift of the whole image, and move all tracks by it."""
+        (table, belief), prediction, look = snapshot.tracks, snapshot.prediction, detections.look
+        if prediction is None or not {*camera_motion.PLACE} <= {*look.space.names}:
+            return snapshot
+        variance = detections.sensor.settings.camera_motion * prediction.step.dt
+        loose = camera_motion.widened(self.estimator.expect(belief, look), look.space, variance)
+        pairs = self._gate(table, self.estimator.moments(belief).means, loose, detections)
+        pairs = pairs.where(self._associator.choose(pairs, table, detections, weak, placed=False))
+        shift = camera_motion.common_shift(pairs, look.space, variance)
+        change = camera_motion.state_change(self.model.space, shift, prediction.step.dt)
+        # To a smoother, the shift is part of the prediction.
+        return snapshot._replace(
+            tracks=Population(table, camera_motion.moved(belief, change)),
+            prediction=prediction._replace(after=camera_motion.moved(prediction.after, change)),
+        )
+
+    def _gate(
+        self, table: TrackTable, means: Floats, expected: Gaussians, detections: Detections
+    ) -> Pairs:
         # x0 may be a poor guess with a confident P0, and the first measurement must update it.
-        untried = self._single and tracks.size == 1 and table.hits[0] == 0
+        untried = self._single and len(means) == 1 and table.hits[0] == 0
         probability = 1.0 if untried else detections.sensor.settings.gate
-        expected = self.estimator.expect(tracks.belief, look)
-        pairs = gate(expected, look.noise_gain(means), detections, probability)
+        pairs = gate(expected, detections.look.noise_gain(means), detections, probability)
         return self._succession.allowed(pairs, table, detections)
 
     def _update(
-        self, tracks: Population, pairs: Pairs, detections: Detections
+        self, tracks: Population, pairs: Pairs, detections: Detections, weak: Mask | None
     ) -> tuple[Pairs, Belief]:
         """The pairs that count as hits, and the belief of all tracks after them."""
-        matched = pairs.where(associate(self._assign, pairs, tracks.table, detections))
+        matched = pairs.where(self._associator.choose(pairs, tracks.table, detections, weak))
         rows, belief = matched.tracks, tracks.belief
         if not len(rows):
             return matched, belief
@@ -157,14 +203,16 @@ class Stepper:
         updated = self.estimator.update(take(belief, rows), detections.look, matched.z, matched.R)
         return matched, put(belief, rows, updated)
 
-    def _unclaimed(self, matched: Pairs, matches: Matches, detections: Detections) -> Ints:
+    def _unclaimed(
+        self, matched: Pairs, matches: Matches, detections: Detections, weak: Mask | None
+    ) -> Ints:
         """The detections that start tracks."""
         may_start = detections.sensor.settings.starts_tracks
         free = np.full(
             len(detections.z), may_start and not (self._single and matches.confirmed.any())
         )
         free[matched.detections] = False
-        return free.nonzero()[0]
+        return (free if weak is None else free & ~weak).nonzero()[0]
 
     def _judge(self, tracks: Population, hit: Mask, detections: Detections) -> Population:
         confirmed, keep = self.life.judge(tracks.table)

@@ -22,6 +22,8 @@ class TrackTable(NamedTuple):
     hits: Ints
     misses: Ints  # scans of that sensor since then, with the track in view
     scores: Floats
+    evidence: Floats  # log odds that the target is there; 0 unless tracks are judged by it
+    support: Floats  # all its evidence up to the last detection, without bounds
     classes: Texts
     class_margins: Floats  # how far that class leads the vote
     identities: Texts  # "" unless a sensor associates by id

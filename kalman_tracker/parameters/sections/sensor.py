@@ -36,6 +36,51 @@ class SensorSettings(SensorModelSettings, InputSettings):
     )
     starts_tracks: bool = flag(True, "Whether its detections may start tracks.", live=True)
     min_score: float | None = number(None, "Detections that score less are ignored.", live=True)
+    start_score: float | None = number(
+        None,
+        "Detections that score less start no track, and go to the tracks that are left over.",
+        live=True,
+    )
+    neutral_score: float = number(
+        0.5,
+        "The score at which a detection is evidence neither for nor against its track.",
+        above=0.0,
+        most=1.0,
+        live=True,
+    )
+    score_noise: float = number(
+        0.0,
+        "Trust confident detections more: R is divided by the odds of the score to this power.",
+        least=0.0,
+        most=2.0,
+        live=True,
+    )
+    overlap_weight: float = number(
+        0.0,
+        "For image boxes: what full overlap adds to the log likelihood of a pair.",
+        least=0.0,
+        most=1e6,
+        live=True,
+    )
+    min_overlap: float = number(
+        0.0,
+        "For image boxes: the least intersection over union of a track and its detection.",
+        least=0.0,
+        most=1.0,
+        live=True,
+    )
+    occlusion: bool = flag(
+        False,
+        "For image boxes: a miss counts less as far as a detection hides the track.",
+        live=True,
+    )
+    camera_motion: float = number(
+        0.0,
+        "Follow a moving camera: the variance that a shift of the whole image gains in a second.",
+        least=0.0,
+        most=1e12,
+        live=True,
+    )
     field_of_view: float | None = number(
         None,
         "Its horizontal opening in radians. No miss is counted outside it.",

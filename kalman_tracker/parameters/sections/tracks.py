@@ -1,8 +1,18 @@
 """The `tracks` and `classes.NAME` sections."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
-from kalman_tracker.parameters.declaration import choice, integer, seconds
+from kalman_tracker.parameters.declaration import (
+    Rows,
+    choice,
+    integer,
+    matrix,
+    named,
+    number,
+    seconds,
+    text,
+)
 
 
 @dataclass(frozen=True)
@@ -20,14 +30,56 @@ class TrackSettings:
         least=1,
         live=True,
     )
+    confirm_evidence: float | None = number(
+        None,
+        "Judge tracks by [evidence](tracking.md#evidence): the log odds that confirm one, once it "
+        "has `confirm_hits`. A track is hidden while its evidence is below 0.",
+        least=0.0,
+        live=True,
+    )
+    max_evidence: float = number(
+        20.0, "The most evidence that a track can save up against misses.", above=0.0, live=True
+    )
+    fit_weight: float = number(
+        1.0,
+        "How much a detection's fit counts as evidence. Lower it where false detections persist.",
+        least=0.0,
+        most=1.0,
+        live=True,
+    )
     tentative_timeout: float = seconds(
         1.5, "Seconds without a detection that delete an unconfirmed track.", live=True
     )
     coast_time: float = seconds(
         1.0, "Seconds that a missed track is still published after its last detection.", live=True
     )
+    coast_sigma: float | None = number(
+        None,
+        "A missed track is hidden once the standard deviation of its position exceeds this.",
+        above=0.0,
+        live=True,
+    )
     timeout: float = seconds(
         2.5, "Seconds without a detection that delete a confirmed track.", live=True
+    )
+    merge_distance: float = number(
+        0.0, "Tracks nearer than this that move alike become one.", least=0.0, most=1e9, live=True
+    )
+    noise_unit: str = text(
+        "",
+        "A measured state, such as `height`, in whose units R, Q, P0, `clutter_density` and "
+        "`coast_sigma` are given: a box twice as large then has twice the noise.",
+    )
+    smoothed_evidence: float | None = number(
+        None,
+        "With `--smooth`, the evidence over its whole life that a track needs. Without it, the "
+        "tracks that were confirmed are kept.",
+        live=True,
+    )
+    join_time: float = seconds(
+        0.0,
+        "With `--smooth`, the longest gap across which tracks that agree in motion are joined.",
+        live=True,
     )
 
 
@@ -36,3 +88,23 @@ class ClassSettings:
     """What differs for the tracks of one class."""
 
     timeout: float | None = seconds(None, "Replaces `tracks.timeout`.", live=True)
+    coast_time: float | None = seconds(None, "Replaces `tracks.coast_time`.", live=True)
+    confirm_evidence: float | None = number(
+        None, "Replaces `tracks.confirm_evidence`.", least=0.0, live=True
+    )
+    fit_weight: float | None = number(
+        None, "Replaces `tracks.fit_weight`.", least=0.0, most=1.0, live=True
+    )
+    merge_distance: float | None = number(
+        None, "Replaces `tracks.merge_distance`.", least=0.0, most=1e9, live=True
+    )
+    start_score: float | None = number(None, "Replaces every sensor's `start_score`.", live=True)
+    neutral_score: float | None = number(
+        None, "Replaces every sensor's `neutral_score`.", above=0.0, most=1.0, live=True
+    )
+    Q_scale: float | None = number(
+        None, "A factor on the process noise of these tracks.", least=0.0, live=True
+    )
+    R: Mapping[str, Rows] = named(
+        matrix("Replaces the R of the sensor so named, for detections of this class.", live=True)
+    )

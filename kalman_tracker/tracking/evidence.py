@@ -1,0 +1,76 @@
+"""The evidence for a track: the log odds that its target is real and still there.
+
+A detection adds  logit(score) - logit(neutral_score) + fit_weight * log(Pd N(y; S) / clutter),
+and a miss adds  log(1 - Pd). `evidence` is that sum held within bounds, so that it can turn
+quickly. `support` is the plain sum up to the last detection, by which a whole track is judged.
+"""
+
+import math
+
+import numpy as np
+
+from kalman_tracker.arrays import Floats, Ints, Mask
+from kalman_tracker.parameters.settings import Settings
+from kalman_tracker.tracking.boxes import boxes_in, covered_shares
+from kalman_tracker.tracking.detections import Detections
+from kalman_tracker.tracking.gating import Pairs
+from kalman_tracker.tracking.per_class import PerClass
+from kalman_tracker.tracking.scores import log_odds, log_odds_of
+from kalman_tracker.tracking.table import TrackTable
+
+HOPELESS = -6.0  # odds of 1 to 400: a tentative track ends here, and a confirmed one sinks no more
+_SUREST_DETECTION = 0.999  # so that one miss is never infinite evidence
+
+
+def fit_ratios(pairs: Pairs, detections: Detections) -> Floats:
+    """The log of how much likelier each detection is from its track than from clutter."""
+    sensor = detections.sensor.settings
+    ratios = pairs.log_densities + math.log(sensor.detection_probability / sensor.clutter_density)
+    if detections.units is not None:
+        ratios += pairs.z.shape[1] * np.log(detections.units.take(pairs.detections))
+    return ratios
+
+
+class Evidence:
+    """Keeps the table's `evidence` and `support`."""
+
+    def __init__(self, settings: Settings):
+        self._most = settings.tracks.max_evidence
+        self._fit_weights = PerClass(settings, "fit_weight", settings.tracks.fit_weight)
+        self._neutrals = {
+            name: PerClass(settings, "neutral_score", sensor.neutral_score, log_odds_of)
+            for name, sensor in settings.sensors.items()
+        }
+
+    def after_misses(
+        self, table: TrackTable, missed: Mask, expected: Floats, detections: Detections
+    ) -> TrackTable:
+        """Count against the missed tracks, whose measurements would have been `expected`."""
+        chances = missed * _detection_chance(detections)
+        if detections.sensor.settings.occlusion and len(rows := missed.nonzero()[0]):
+            space = detections.look.space
+            own, seen = boxes_in(space, expected.take(rows, axis=0)), boxes_in(space, detections.z)
+            if own is not None and seen is not None:
+                chances[rows] *= 1 - np.fmin(covered_shares(own, seen), 1.0)
+        return table._replace(evidence=np.maximum(table.evidence + np.log1p(-chances), HOPELESS))
+
+    def after_hits(
+        self, table: TrackTable, tracks: Ints, detections: Detections, rows: Ints, matched: Pairs
+    ) -> TrackTable:
+        """Count the detections `rows` for `tracks`: first those matched, then the new ones."""
+        classes = None if detections.classes is None else detections.classes.take(rows)
+        gains = np.zeros(len(rows))
+        gains[: len(matched.tracks)] = fit_ratios(matched, detections)
+        gains *= self._fit_weights.of(classes)
+        if detections.scores is not None:
+            neutral = self._neutrals[detections.sensor.name].of(classes)
+            gains += log_odds(detections.scores.take(rows)) - neutral
+        evidence, support = table.evidence.copy(), table.support.copy()
+        evidence[tracks] = np.minimum(np.maximum(evidence[tracks] + gains, HOPELESS), self._most)
+        gaps = table.misses.take(tracks) * math.log1p(-_detection_chance(detections))
+        support[tracks] += gains + gaps
+        return table._replace(evidence=evidence, support=support)
+
+
+def _detection_chance(detections: Detections) -> float:
+    return min(detections.sensor.settings.detection_probability, _SUREST_DETECTION)

@@ -1,0 +1,74 @@
+"""Two tracks in one place, moving alike, follow one target: keep the one with the older claim."""
+
+import numpy as np
+
+from kalman_tracker.arrays import Ints, Mask
+from kalman_tracker.filters import linalg
+from kalman_tracker.filters.beliefs import Gaussians, put, take
+from kalman_tracker.filters.estimator import Estimator
+from kalman_tracker.parameters.settings import Settings
+from kalman_tracker.tracking.candidates import nearby_pairs
+from kalman_tracker.tracking.per_class import PerClass
+from kalman_tracker.tracking.table import Population, TrackTable
+
+_VELOCITY_SIGMAS = 3.0  # targets that cross differ by more
+_LOST_AFTER_MISSES = 2  # after one, the newcomer may be an outlier; after two, the target moved
+
+
+class Merger:
+    """Applies `merge_distance`."""
+
+    def __init__(self, settings: Settings, estimator: Estimator):
+        self._estimator = estimator
+        self._distances = PerClass(settings, "merge_distance", settings.tracks.merge_distance)
+        self._place = estimator.space.indices(("x", "y", "z"))
+        self._velocity = estimator.space.indices(("vx", "vy", "vz", "speed"))
+        # A single target's challenger stands beside it on purpose.
+        self.needed = settings.targets != "single" and bool(
+            self._distances.usual or self._distances.own
+        )
+
+    def merged(self, tracks: Population, stamp: int) -> tuple[Population, Mask]:
+        """The tracks without their duplicates, and which of the rows those are."""
+        table, belief = tracks
+        older, younger = self._twins(table, self._estimator.moments(belief))
+        keep = np.ones(tracks.size, dtype=bool)
+        if not len(older):
+            return tracks, keep
+        turn = table.confirmed[younger] & ~table.confirmed[older]
+        kept, dropped = np.where(turn, younger, older), np.where(turn, older, younger)
+        keep[dropped] = False
+
+        evidence = table.evidence.copy()
+        np.maximum.at(evidence, kept, table.evidence[dropped])
+        lost = (table.misses[kept] >= _LOST_AFTER_MISSES) & (table.seen[dropped] == stamp)
+        source = np.arange(tracks.size)
+        source[kept[lost]] = dropped[lost]
+        table = table._replace(
+            evidence=evidence,
+            seen=table.seen[source],
+            seen_by=table.seen_by[source],
+            misses=table.misses[source],
+        )
+        belief = put(belief, kept[lost], take(belief, dropped[lost]))
+        return Population(table, belief).where(keep), keep
+
+    def _twins(self, table: TrackTable, moments: Gaussians) -> tuple[Ints, Ints]:
+        """Pairs of rows. The table is in order of birth, so the first is the older."""
+        places = moments.means.take(self._place, axis=1)
+        limits = np.full(len(places), self._distances.of(table.classes)) ** 2
+        flat = places[:, :2]
+        reach = np.broadcast_to(limits[:, None], flat.shape)
+        first, second = nearby_pairs(flat, reach, flat, np.zeros(flat.shape[1]))
+        ordered = first < second
+        first, second = first[ordered], second[ordered]
+        if not len(first):
+            return first, second
+        gaps = ((places[first] - places[second]) ** 2).sum(axis=1)
+        same = gaps < np.minimum(limits[first], limits[second])
+        velocities = moments.means[:, self._velocity]
+        variances = linalg.diagonals(moments.covariances)[:, self._velocity]
+        allowed = _VELOCITY_SIGMAS**2 * (variances[first] + variances[second])
+        same &= ((velocities[first] - velocities[second]) ** 2 <= allowed).all(axis=1)
+        same &= (table.identities[first] == "") & (table.identities[second] == "")
+        return first[same], second[same]

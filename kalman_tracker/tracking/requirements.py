@@ -1,0 +1,78 @@
+"""Refuse tracking settings that could have no effect with the given states and fields."""
+
+from kalman_tracker.errors import ParameterError
+from kalman_tracker.models.model import Model, Sensor
+from kalman_tracker.parameters.declaration import suggestion
+from kalman_tracker.parameters.settings import Settings
+from kalman_tracker.tracking.boxes import BOX
+from kalman_tracker.tracking.camera_motion import PLACE
+
+_NEED_EVIDENCE = (
+    "confirm_evidence",
+    "fit_weight",
+    "max_evidence",
+    "smoothed_evidence",
+    "neutral_score",
+    "occlusion",
+)
+_NEED_A_PLACE = ("coast_sigma", "merge_distance", "join_time")
+
+
+def check_requirements(settings: Settings, model: Model) -> None:
+    """Raises ParameterError, naming the key and what it lacks."""
+    states = model.space.names
+    for key, value in settings.given.items():
+        section, name = key.partition(".")[0], key.rpartition(".")[2]
+        if section not in ("tracks", "classes", "sensors") or key.count(".") > 2 or not value:
+            continue
+        if name in _NEED_EVIDENCE and settings.tracks.confirm_evidence is None:
+            raise ParameterError(
+                f"{key} is set, but tracks are not judged by evidence: set "
+                f"tracks.confirm_evidence, to 3 say."
+            )
+        if name in _NEED_A_PLACE and not {"x", "y", "z"} & set(states):
+            raise ParameterError(
+                f"{key} needs x, y or z, but the state is {' '.join(states)}: remove it."
+            )
+    for name, own in settings.classes.items():
+        for sensor in own.R:
+            if sensor not in model.sensors:
+                raise ParameterError(
+                    f"classes.{name}.R.{sensor} names no sensor. "
+                    f"{suggestion(sensor, model.sensors)}"
+                )
+            _refuse_noises(f"classes.{name}.R.{sensor}", model.sensors[sensor])
+    for each in model.sensors.values():
+        _check_sensor(each, settings.tracks.noise_unit, states)
+
+
+def _check_sensor(sensor: Sensor, unit: str, states: tuple[str, ...]) -> None:
+    own, prefix = sensor.settings, f"sensors.{sensor.name}"
+    for name in ("min_overlap", "overlap_weight", "occlusion"):
+        if getattr(own, name):
+            _require(f"{prefix}.{name}", BOX, f"{prefix}.fields", sensor.fields)
+    if own.camera_motion:
+        _require(f"{prefix}.camera_motion", PLACE, f"{prefix}.fields", sensor.fields)
+        _require(f"{prefix}.camera_motion", PLACE, "the state", states)
+    if own.score_noise:
+        _refuse_noises(f"{prefix}.score_noise", sensor)
+    if unit:
+        _require("tracks.noise_unit", (unit,), "the state", states)
+        _require("tracks.noise_unit", (unit,), f"{prefix}.fields", sensor.fields)
+        _refuse_noises("tracks.noise_unit", sensor)
+
+
+def _require(key: str, needed: tuple[str, ...], subject: str, names: tuple[str, ...]) -> None:
+    if missing := [name for name in needed if name not in names]:
+        raise ParameterError(
+            f"{key} needs {' '.join(needed)}, but {subject} is {' '.join(names)}: "
+            f"add {' '.join(missing)}, or remove {key}."
+        )
+
+
+def _refuse_noises(key: str, sensor: Sensor) -> None:
+    if sensor.settings.noises:
+        raise ParameterError(
+            f"{key} changes the covariance of the fields, but R is that of "
+            f"sensors.{sensor.name}.noises: remove one of the two."
+        )
