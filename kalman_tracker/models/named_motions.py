@@ -4,9 +4,15 @@ from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
+import numpy as np
+
+from kalman_tracker.arrays import Floats
+from kalman_tracker.errors import ParameterError
 from kalman_tracker.models.kinematic import constant_derivative
 from kalman_tracker.models.matrices import Axis, Reader
 from kalman_tracker.models.motion import Motion
+from kalman_tracker.models.rigid_body import POSE, RigidBody
+from kalman_tracker.models.turning import ConstantTurnRate, CoordinatedTurn, Odometry
 from kalman_tracker.parameters.sections.motion import DynamicsSettings
 
 
@@ -20,14 +26,60 @@ class Request(NamedTuple):
     controls: tuple[str, ...]  # control.fields
 
 
+def _densities(request: Request, defaults: dict[str, float]) -> Floats:
+    axis = Axis(f"{request.settings.model} has noises for", tuple(defaults))
+    key, rows = f"{request.key}.noise", request.settings.noise
+    return request.reader.densities(key, rows, axis, list(defaults.values()))
+
+
+def _check_axes(request: Request, *allowed: str) -> None:
+    key, settings = request.key, request.settings
+    if settings.axes and " ".join(settings.axes) not in allowed:
+        raise ParameterError(
+            f"{key}.axes is {' '.join(settings.axes)}, but {settings.model} moves in "
+            f"{' or '.join(allowed)}: remove {key}.axes, or use constant_velocity."
+        )
+
+
 def _constant_derivative(order: int, request: Request) -> Motion:
     key, settings, reader, axes, _ = request
     densities = reader.densities(f"{key}.noise", settings.noise, Axis("the axes are", axes), 1.0)
     return constant_derivative(axes, order, densities, settings.angles)
 
 
+def _turn(
+    model: type[ConstantTurnRate | CoordinatedTurn], planar: dict[str, float], request: Request
+) -> Motion:
+    _check_axes(request, "x y", "x y z")
+    defaults = planar | {"vz": 1.0} if "z" in request.axes else planar
+    return model(_densities(request, defaults), request.settings.angles)
+
+
+def _rigid_body(request: Request) -> Motion:
+    _check_axes(request, "x y z", " ".join(POSE))
+    return RigidBody(_densities(request, dict.fromkeys(POSE, 1.0)))
+
+
+def _odometry(request: Request) -> Motion:
+    _check_axes(request, "x y", "x y yaw")
+    meanings = (("vx", "speed"), ("vy",), ("yaw_rate",))
+    twist = np.array([[name in names for name in request.controls] for names in meanings], float)
+    forward, _, turning = twist.sum(axis=1)
+    if (forward, turning) != (1, 1) or twist.sum() < len(request.controls):
+        raise ParameterError(
+            f"{request.key}.model is odometry, but control.fields is "
+            f"{' '.join(request.controls) or 'missing'}: write vx yaw_rate, or vx vy yaw_rate for "
+            f"a robot that also moves sideways."
+        )
+    return Odometry(twist, _densities(request, {"vx": 0.01, "vy": 0.001, "yaw_rate": 0.001}))
+
+
 NAMED_MOTIONS: dict[str, Callable[[Request], Motion]] = {
     "constant_position": partial(_constant_derivative, 0),
     "constant_velocity": partial(_constant_derivative, 1),
     "constant_acceleration": partial(_constant_derivative, 2),
+    "constant_turn_rate": partial(_turn, ConstantTurnRate, {"speed": 1.0, "yaw_rate": 0.1}),
+    "coordinated_turn": partial(_turn, CoordinatedTurn, {"vx": 1.0, "vy": 1.0, "yaw_rate": 0.1}),
+    "rigid_body": _rigid_body,
+    "odometry": _odometry,
 }

@@ -78,3 +78,10 @@ def matrix_from_quaternion(quaternions: Floats) -> Floats:
     return np.stack([2 * entry for entry in entries], axis=-1).reshape(
         *quaternions.shape[:-1], 3, 3
     )
+
+
+def cross_matrices(vectors: Floats) -> Floats:
+    """(..., 3) -> the matrices (..., 3, 3) that take u to the cross product of the vector and u."""
+    matrices = np.zeros((*vectors.shape, 3))
+    matrices[..., [2, 0, 1], [1, 2, 0]] = vectors
+    return matrices - matrices.swapaxes(-1, -2)
