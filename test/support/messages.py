@@ -189,7 +189,7 @@ class _Cursor:
         self.layouts = message_layouts.resolve(type_name, layouts)
         self.data, self.position, self.numbers = data, 4, []
         self.values = self.value(message_layouts.full_type_name(type_name))
-        assert self.position == len(data), "bytes are left over"
+        assert 0 <= len(data) - self.position < 4, "bytes are left over"  # DDS pads to 4
 
     def number(self, code):
         size = struct.calcsize("<" + code)
