@@ -3,6 +3,7 @@
 from kalman_tracker.errors import ParameterError
 from kalman_tracker.filters.estimator import Estimator
 from kalman_tracker.filters.kalman import Kalman
+from kalman_tracker.filters.unscented import Unscented
 from kalman_tracker.models.model import Model
 from kalman_tracker.parameters.settings import Settings
 
@@ -23,4 +24,6 @@ def build_estimator(settings: Settings, model: Model) -> Estimator:
         raise ParameterError(
             f"filter.type is kf, but {nonlinear[0]} is not linear: use ekf, or leave it at auto."
         )
+    if kind == "ukf":
+        return Unscented(model.space)
     return Kalman(model.space, kind)

@@ -3,7 +3,9 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 
-from kalman_tracker.arrays import Floats
+from kalman_tracker.arrays import Floats, Ints
+from kalman_tracker.filters import blending
+from kalman_tracker.filters import chi_square
 from kalman_tracker.filters.beliefs import Belief, Gaussians
 from kalman_tracker.models.measurement import Look
 from kalman_tracker.models.motion import Step
@@ -16,7 +18,9 @@ class Estimator(ABC):
     """
 
     name: str
+    most_tracks = 2**31  # lower where one track takes much memory
     why_not_smoothed: str = ""  # set by a filter whose mean and covariance cannot be smoothed
+    why_not_blended: str = ""  # set by a filter that cannot serve PDA and JPDA
 
     def __init__(self, space: Space):
         self.space = space
@@ -33,10 +37,22 @@ class Estimator(ABC):
         """Further output columns, each (N,)."""
         return {}
 
+    def threshold(self, probability: float, size: int) -> float:
+        """The squared Mahalanobis distance within which a true detection lies so often."""
+        return chi_square.quantile(probability, size)
+
+    def warning(self, belief: Belief) -> str:
+        """What the user should know of the update that gave this belief; usually nothing."""
+        return ""
+
     def cross_covariance(self, belief: Belief, step: Step) -> Floats:
         """The covariance (N, n, n) of the states before and after `predict`, for smoothing."""
         x, P = self.moments(belief)
         return P @ step.jacobian(x).swapaxes(-1, -2)
+
+    def blend(self, parts: Belief, weights: Floats, starts: Ints) -> Belief:
+        """Reduce each run of weighted beliefs to one, for PDA. Run i begins at starts[i]."""
+        return blending.blend(self.space, parts, weights, starts)
 
     @abstractmethod
     def predict(self, belief: Belief, step: Step) -> Belief:

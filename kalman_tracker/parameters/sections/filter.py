@@ -10,5 +10,7 @@ class FilterSettings:
     """The estimator."""
 
     type: str = choice(
-        "auto", ("auto", "kf", "ekf"), "`auto` is `kf` if every model is linear, else `ekf`."
+        "auto",
+        ("auto", "kf", "ekf", "ukf"),
+        "`auto` is `kf` if every model is linear, else `ekf`.",
     )
