@@ -1,5 +1,6 @@
 """Stamps, numbers and text in a CSV's cells, as programs and spreadsheets write them."""
 
+import itertools
 import math
 import re
 from collections.abc import Sequence
@@ -69,14 +70,22 @@ def write_stamp(stamp_ns: int) -> str:
 
 def write_numbers(values: Floats) -> list[str]:
     """Return a line for each row, in the fewest digits that read back exactly. NaN is empty."""
-    # repr is most of the cost, and covariances repeat themselves: spell each value once.
-    cells = np.full(values.shape, "0.0", dtype=object)
-    missing = np.isnan(values)
-    cells[missing] = ""
-    spelled = (values != 0) & ~missing
-    distinct, places = np.unique(values[spelled], return_inverse=True)
-    cells[spelled] = np.array(list(map(repr, distinct.tolist())), dtype=object)[places]
-    return list(map(",".join, cells.tolist()))
+    # repr is most of the cost, and covariances repeat themselves: spell each value once. Most
+    # are zero throughout, so a run of such columns is joined once and becomes one cell.
+    is_zero = ~values.any(axis=0)
+    varying = values[:, ~is_zero]
+    missing = np.isnan(varying)
+    distinct, places = np.unique(np.where(missing, 0.0, varying) + 0.0, return_inverse=True)
+    spellings = ["", *map(repr, distinct.tolist())]
+    columns = iter(np.where(missing, 0, places.reshape(varying.shape) + 1).T)
+    cells = []
+    for zeros, run in itertools.groupby(is_zero.tolist()):
+        if zeros:
+            cells.append(np.full(len(values), len(spellings)))
+            spellings.append(",".join("0.0" for _ in run))
+        else:
+            cells += [next(columns) for _ in run]
+    return list(map(",".join, np.array(spellings, dtype=object)[np.column_stack(cells)].tolist()))
 
 
 def _date_seconds(date: re.Match[str]) -> Decimal:

@@ -68,7 +68,7 @@ def test_a_recording_cut_short_gives_its_beginning(tmp_path, capsys, storage, co
 def test_a_cut_anywhere_gives_no_wrong_message(tmp_path, storage, compression):
     file = storage_file(make(tmp_path, storage, compression))
     whole = file.read_bytes()
-    for size in (0, 5, 17, 40, 200, *random.Random(0).sample(range(len(whole)), 3)):
+    for size in (0, 5, 17, 200, len(whole) - 100, *random.Random(0).sample(range(len(whole)), 2)):
         file.write_bytes(whole[:size])
         got = read(file)
         assert got == EXPECTED[: len(got)]

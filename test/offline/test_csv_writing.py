@@ -44,7 +44,7 @@ def test_no_tracks_give_the_header_alone(tmp_path):
 def test_numbers_read_back_exactly():
     rng = np.random.default_rng(0)
     values = rng.normal(size=(50, 8)) * 10.0 ** rng.integers(-300, 300, (50, 8))
-    values[::3, ::2], values[:, 1] = 0, values[:, 3]
+    values[::3, ::2], values[:, 1], values[:, 5:7] = 0, values[:, 3], 0
     assert [list(map(float, row.split(","))) for row in write_numbers(values)] == values.tolist()
 
 

@@ -94,7 +94,8 @@ class _File:
         # rosbags goes by the suffix, and takes ? and # in a path for parts of a URI.
         self._path = scratch.with_suffix(self._format.suffix)
         self._path.symlink_to(content.resolve())
-        self._indexed = not salvage.write_ahead_log(content) and self._count_by_index()
+        is_unfinished = start == salvage.SQLITE_MAGIC and salvage.is_unfinished_database(content)
+        self._indexed = not is_unfinished and self._count_by_index()
         if not self._indexed:
             self.counts = Counter(message.topic for message in self._salvaged())
 

@@ -5,6 +5,7 @@ yields what it finds, and ends by raising `Damaged` if it had to leave anything 
 """
 
 import io
+import os
 import shutil
 import sqlite3
 import struct
@@ -148,30 +149,39 @@ def read_ros1(path: Path) -> Iterator[Message]:
     raise Damaged
 
 
-def write_ahead_log(path: Path) -> Path | None:
+def _write_ahead_log(path: Path) -> Path | None:
     """The file beside a database in which a killed recorder left its last messages."""
     log = Path(f"{path.resolve()}-wal")
     return log if log.is_file() and log.stat().st_size else None
 
 
-def _copy_database(path: Path, copy: Path) -> bool:
-    """Copy the whole pages and the log, so the input stays untouched. True if nothing is amiss."""
+def _pages(path: Path) -> tuple[int, int]:
+    """The size of a database's pages, and how many its header claims."""
+    with path.open("rb") as file:
+        size, count = struct.unpack(">16xH10xI", file.read(32).ljust(32, b"\0"))
+    return size if size > 1 else 65536, count
+
+
+def is_unfinished_database(path: Path) -> bool:
+    """Whether opening a database as it is would miss messages, or pad the last ones with zeros."""
+    size, count = _pages(path)
+    return _write_ahead_log(path) is not None or path.stat().st_size < size * count
+
+
+def _copy_database(path: Path, copy: Path) -> None:
+    """Copy the whole pages and the log, so that the input stays untouched."""
     shutil.copyfile(path, copy)
-    if log := write_ahead_log(path):
+    if log := _write_ahead_log(path):
         shutil.copyfile(log, f"{copy}-wal")
     size = copy.stat().st_size
-    with copy.open("r+b") as file:
-        page, pages = struct.unpack(">16xH10xI", file.read(32))
-        page = page if page > 1 else 65536
-        file.truncate(size - size % page)
-    return not log and size >= page * pages
+    os.truncate(copy, size - size % _pages(copy)[0])
 
 
 def read_sqlite(path: Path) -> Iterator[Message]:
     """Read a database in the order in which it was written."""
     with tempfile.TemporaryDirectory() as folder, suppress(sqlite3.DatabaseError, *_BAD_RECORD):
         copy = Path(folder, "copy.db3")
-        is_whole = _copy_database(path, copy)
+        _copy_database(path, copy)
         with closing(sqlite3.connect(copy)) as database:
             database.execute("PRAGMA writable_schema = ON")  # or SQLite refuses a short file whole
             definitions = {}
@@ -188,6 +198,6 @@ def read_sqlite(path: Path) -> Iterator[Message]:
             query = "SELECT topic_id, timestamp, data FROM messages ORDER BY id"
             for key, time, data in database.execute(query):
                 yield Message(topics[key], time, data)
-        if is_whole:
+        if not is_unfinished_database(path):
             return
     raise Damaged
