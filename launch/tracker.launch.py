@@ -9,7 +9,7 @@ from launch_ros.actions import Node
 from kalman_tracker.parameters import files
 
 RVIZ_CONFIG = Path(__file__).parents[1] / "rviz" / "tracker.rviz"
-BAG_DELAY = "2"  # seconds for the tracker to start and discover the player
+BAG_DELAY = "4"  # seconds for the tracker to start and discover the player
 
 # name: (default, description); no default means that it is required
 ARGUMENTS = {

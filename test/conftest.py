@@ -11,6 +11,7 @@ ROS_FOLDERS = [Path(__file__).parent / name for name in ("ros", "node")]
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ.setdefault("MPLBACKEND", "Agg")
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # each node would compile the package anew
 ros_network.isolate()
 
 

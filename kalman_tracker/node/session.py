@@ -1,5 +1,6 @@
 """All that exists between configure and cleanup: the pipeline and its connections to ROS."""
 
+import importlib
 import math
 import time
 from collections.abc import Callable, Iterable
@@ -18,6 +19,8 @@ from kalman_tracker.tracking.tracks import Tracks
 _DIAGNOSTICS_PERIOD = 1.0  # seconds
 _DEPTH = 100
 _ODOMETRY_DEPTH = 2000  # a message per track, all at once
+# The engine imports these on first need, which would stall it just as two targets meet.
+_SOLVERS = ("scipy.optimize", "scipy.sparse.csgraph", "scipy.spatial")
 
 
 @dataclass
@@ -112,6 +115,9 @@ class Session:
             chore.run_if_due(steady)
 
     def _open(self) -> None:
+        if self.pipeline.settings.targets == "multiple":
+            for module in _SOLVERS:
+                importlib.import_module(module)
         self._inputs.open()
         for topic, type_name in self.pipeline.outputs.topics.items():
             if kind := message_class(type_name):

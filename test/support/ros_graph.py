@@ -5,7 +5,6 @@ import signal
 import subprocess
 import sys
 import time
-from pathlib import Path
 
 import rclpy
 import yaml
@@ -19,8 +18,8 @@ from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from rclpy.serialization import deserialize_message
 
 from support import ros_interfaces
+from support.installs import ROOT
 
-ROOT = Path(__file__).parents[2]
 PATIENCE = 30.0  # seconds; only a failing test waits this long
 BEST_EFFORT = QoSProfile(depth=1000, reliability=ReliabilityPolicy.BEST_EFFORT)
 RELIABLE = QoSProfile(depth=1000)

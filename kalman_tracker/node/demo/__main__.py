@@ -6,7 +6,7 @@ import subprocess
 import sys
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +23,8 @@ from kalman_tracker.node.demo.judging import Moment, summary
 from kalman_tracker.node.main import stop_requests
 from kalman_tracker.parameters.files import NODE_NAME, locate
 
+_DETECTOR = "kalman_tracker.node.demo.detector"
+_STATES = f"{NODE_NAME}/states"
 _PATIENCE = 30.0  # seconds to wait for any one thing
 _FORMATS = {PointField.UINT32: "<u4", PointField.FLOAT32: "<f4", PointField.FLOAT64: "<f8"}
 
@@ -56,29 +58,33 @@ def _watch(node: Any, duration: float, stop_requested: Callable[[], bool]) -> li
     scans: list[Any] = []
     clouds: list[Any] = []
     node.create_subscription(PoseArray, scene.TOPIC, lambda scan: scans.append(scan), 100)
-    node.create_subscription(PointCloud2, f"{NODE_NAME}/states", lambda c: clouds.append(c), 100)
+    node.create_subscription(PointCloud2, _STATES, lambda cloud: clouds.append(cloud), 100)
     here = ["--ros-args", "-r", f"__ns:={node.get_namespace()}"]
     tracking = [*here, "--params-file", str(locate(scene.PRESET)), "-p", "autostart:=true"]
+    tracking += ["--log-level", "error"]  # the progress bar needs the terminal
     detecting = ["--duration", str(duration), "--listeners", "2", *here]
     frames = {frame.stamp_ns: frame for frame in scene.walk(duration)}
     moments: list[Moment] = []
-    with (
-        _process("kalman_tracker.node", *tracking, "--log-level", "error") as tracker,
-        _process("kalman_tracker.node.demo.detector", *detecting) as detector,
-        tqdm(total=len(frames), desc="Tracking", unit="scan") as progress,
-    ):
-        deadline = time.monotonic() + _PATIENCE
-        while progress.n < len(frames) and not stop_requested():
-            if tracker.poll() is not None or detector.poll() or time.monotonic() > deadline:
-                sys.exit("The demo failed: no tracks came. Any cause is printed above.")
-            rclpy.spin_once(node, timeout_sec=0.1)
-            while scans and clouds:
-                cloud = clouds.pop(0)
-                if frame := frames.get(_stamp(cloud) - _stamp(scans[0])):
-                    moments.append(Moment(frame, _points(cloud)))
-                    progress.set_postfix(tracks=cloud.width, refresh=False)
-                    progress.update(list(frames).index(frame.stamp_ns) + 1 - progress.n)
-                    deadline = time.monotonic() + _PATIENCE
+    with ExitStack() as stack:
+        processes = [stack.enter_context(_process("kalman_tracker.node", *tracking))]
+
+        def wait_for(condition: Callable[[], object]) -> bool:
+            deadline = time.monotonic() + _PATIENCE
+            while not condition() and not stop_requested():
+                if any(process.poll() for process in processes) or time.monotonic() > deadline:
+                    sys.exit("The demo failed: no tracks came. Any cause is printed above.")
+                rclpy.spin_once(node, timeout_sec=0.1)
+            return not stop_requested()
+
+        wait_for(lambda: node.count_publishers(_STATES))
+        processes.append(stack.enter_context(_process(_DETECTOR, *detecting)))
+        progress = stack.enter_context(tqdm(total=len(frames), desc="Tracking", unit="scan"))
+        while progress.n < len(frames) and wait_for(lambda: scans and clouds):
+            cloud = clouds.pop(0)
+            if frame := frames.get(_stamp(cloud) - _stamp(scans[0])):
+                moments.append(Moment(frame, _points(cloud)))
+                progress.set_postfix(tracks=cloud.width, refresh=False)
+                progress.update(list(frames).index(frame.stamp_ns) + 1 - progress.n)
     return moments
 
 
