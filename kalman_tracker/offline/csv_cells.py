@@ -72,7 +72,7 @@ def write_numbers(values: Floats) -> list[str]:
     """Return a line for each row, in the fewest digits that read back exactly. NaN is empty."""
     # repr is most of the cost, and covariances repeat themselves: spell each value once. Most
     # are zero throughout, so a run of such columns is joined once and becomes one cell.
-    is_zero = ~values.any(axis=0)
+    is_zero = np.asarray(~values.any(axis=0))
     varying = values[:, ~is_zero]
     missing = np.isnan(varying)
     distinct, places = np.unique(np.where(missing, 0.0, varying) + 0.0, return_inverse=True)

@@ -49,7 +49,7 @@ def _scan_keys(rows: Rows, inputs: int) -> Ints:
 
 def _angles(quaternions: Floats) -> Floats:
     """NaN for a quaternion that is no rotation."""
-    usable = np.isfinite(quaternions).all(axis=1) & quaternions.any(axis=1)
+    usable = np.asarray(np.isfinite(quaternions).all(axis=1) & quaternions.any(axis=1))
     return angles_from_quaternion(np.where(usable[:, None], quaternions, np.nan))
 
 
