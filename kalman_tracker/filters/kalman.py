@@ -1,17 +1,20 @@
 """The Kalman filter. With Jacobians for F and H, the same equations are the extended one."""
 
+from functools import cache
+
 import numpy as np
 
 from kalman_tracker.arrays import Floats
 from kalman_tracker.filters import linalg
 from kalman_tracker.filters.beliefs import Gaussians
 from kalman_tracker.filters.estimator import Estimator
-from kalman_tracker.filters.linalg import diagonals, sandwich, symmetric, transpose
+from kalman_tracker.filters.linalg import diagonals, sandwich, symmetric, times, transpose
 from kalman_tracker.models.measurement import Look
 from kalman_tracker.models.motion import Step
 from kalman_tracker.models.space import Space
 
 _CANCELLATION = 1e-7  # a variance that shrinks by more than this has lost half of its digits
+_identity = cache(np.eye)
 
 
 def predict(belief: Gaussians, step: Step) -> Gaussians:
@@ -28,16 +31,16 @@ def expect(belief: Gaussians, look: Look) -> Gaussians:
 
 def gain(P: Floats, H: Floats, R: Floats) -> Floats:
     """K = P H' S^-1, with S = H P H' + R."""
-    HP = H @ P
-    return transpose(linalg.solve(HP @ transpose(H) + R, HP))
+    HP = transpose(times(P, transpose(H))).copy()
+    return transpose(linalg.solve(times(HP, transpose(H)) + R, HP)).copy()
 
 
 def joseph(P: Floats, K: Floats, H: Floats, R: Floats) -> Floats:
     """The covariance after an update with any gain: (I - K H) P (I - K H)' + K R K'."""
-    kept = np.eye(P.shape[-1]) - K @ H
+    kept = _identity(P.shape[-1]) - times(K, H)
     added = sandwich(K, R)
     result = sandwich(kept, P) + added
-    if (diagonals(result) < _CANCELLATION * diagonals(P)).any():
+    if np.count_nonzero(diagonals(result) < _CANCELLATION * diagonals(P)):
         # Rounding in the first term may outweigh it. As a square, it cannot be indefinite.
         root = kept @ linalg.square_root(P)
         result = root @ transpose(root) + added
@@ -70,5 +73,8 @@ class Kalman(Estimator):
         return expect(belief, look)
 
     def update(self, belief: Gaussians, look: Look, z: Floats, R: Floats) -> Gaussians:
-        innovations = look.space.subtract(z, look.measure(belief.means))
-        return correct(self.space, belief, innovations, look.jacobian(belief.means), R)
+        pivots, R = look.linearisation(*belief, z, R) or (belief.means, R)
+        innovations, H = look.space.subtract(z, look.measure(pivots)), look.jacobian(pivots)
+        if pivots is not belief.means:
+            innovations += linalg.apply(H, self.space.subtract(pivots, belief.means))
+        return correct(self.space, belief, innovations, H, R)

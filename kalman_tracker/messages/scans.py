@@ -46,7 +46,7 @@ class ScanMaker:
     @property
     def names_frame(self) -> bool:
         """Whether its messages' frame is the tracks' frame, when none is set."""
-        return not (self._in_own_frame and (self._is_image or self._pose))
+        return not (self._in_own_frame and (self._is_image or self._pose or self._sensor.map))
 
     @property
     def has_noise(self) -> bool:
@@ -59,6 +59,8 @@ class ScanMaker:
         """Where the reading's frame was, or None if there is nothing to do. Raises Unavailable."""
         frame, camera = frame_name(reading.frame_id), self.camera
         if self._is_image and not self._in_own_frame:
+            return None
+        if self._sensor.map:  # it is on the target, so no transform can say where it is
             return None
         if self._sensor.camera_info and self._in_own_frame:
             if camera is None and self._needs_camera:

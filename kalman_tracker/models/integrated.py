@@ -38,7 +38,8 @@ class IntegratedMotion(Motion):
         scales = np.sqrt(_WEIGHTS * dt)[:, None, None] * self._sigmas
         pushes = self.response(on_the_way, (1 - _NODES) * dt, control) * scales
         root = pushes.swapaxes(1, 2).reshape(len(means), self.space.size, scales.size)
-        return root @ root.swapaxes(1, 2)
+        Q: Floats = root @ root.swapaxes(1, 2)
+        return Q
 
 
 def identities(points: Floats) -> Floats:

@@ -5,10 +5,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kalman_tracker.arrays import Floats, Ints
+from kalman_tracker.arrays import Floats, Ints, Mask
 from kalman_tracker.models import derived
 from kalman_tracker.models.space import ROTATION, Space, numeric_jacobian
 from kalman_tracker.models.viewpoint import Viewpoint
+
+
+class Linearisation(NamedTuple):
+    """Where an update takes the tangent of h, and the noise that goes with it."""
+
+    pivots: Floats  # (N, n)
+    R: Floats  # (N, m, m)
 
 
 class Measurement(ABC):
@@ -19,6 +26,7 @@ class Measurement(ABC):
     linear: bool = False
     in_sensor_frame: bool = False  # z is relative to the sensor, so the viewpoint matters
     needs_camera: bool = False  # it takes `Viewpoint.projection`
+    in_pixels: bool = False  # so its width and height are not the target's
 
     @abstractmethod
     def measure(self, points: Floats, viewpoint: Viewpoint) -> Floats:
@@ -35,6 +43,20 @@ class Measurement(ABC):
     def guess(self, z: Floats, priors: Floats, viewpoint: Viewpoint) -> Floats:
         """States (M, n) near enough to explain z (M, m) for a search to start from them."""
         return priors
+
+    def linearisation(
+        self, means: Floats, covariances: Floats, z: Floats, R: Floats, viewpoint: Viewpoint
+    ) -> Linearisation | None:
+        """None where the tangent at the means and R as it is will do."""
+        return None
+
+    def sees(self, means: Floats, viewpoint: Viewpoint) -> Mask:
+        """The states (N, n) that the model itself does not put out of view."""
+        return np.ones(len(means), dtype=bool)
+
+    def part(self, fields: tuple[str, ...]) -> "Measurement":
+        """The model of only some of the fields."""
+        return _Part(self, np.array(self.space.indices(fields)))
 
 
 class Look(NamedTuple):
@@ -59,6 +81,12 @@ class Look(NamedTuple):
     def noise_gain(self, means: Floats) -> Floats | None:
         """See `Measurement.noise_gain`."""
         return self.measurement.noise_gain(means, self.viewpoint)
+
+    def linearisation(
+        self, means: Floats, covariances: Floats, z: Floats, R: Floats
+    ) -> Linearisation | None:
+        """See `Measurement.linearisation`."""
+        return self.measurement.linearisation(means, covariances, z, R, self.viewpoint)
 
 
 class LinearMeasurement(Measurement):
@@ -137,6 +165,7 @@ class _Part(Measurement):
 
 def part(whole: Measurement, rows: Ints) -> Measurement:
     """The model for a scan that has only some of its sensor's fields."""
+    fields = tuple(whole.space.names[i] for i in rows)
     if isinstance(whole, Selection | DerivedSelection):
-        return select(whole.state, tuple(whole.space.names[i] for i in rows))
-    return _Part(whole, rows)
+        return select(whole.state, fields)
+    return whole.part(fields)

@@ -16,7 +16,7 @@ from kalman_tracker.models.motion_building import (
     state_axis,
     with_matrices,
 )
-from kalman_tracker.models.named_sensors import Request
+from kalman_tracker.models.named_sensors import Request, check_combinations
 from kalman_tracker.models.sensor_building import build_measurement, build_noise
 from kalman_tracker.models.space import Space
 from kalman_tracker.models.viewpoint import ORIGIN, Viewpoint
@@ -101,6 +101,7 @@ def build_model(settings: Settings) -> Model:
             with_matrices(motion, key, sensor.F, sensor.Q, reader),
             Viewpoint.from_pose(f"{key}.pose", sensor.pose) if sensor.pose else ORIGIN,
         )
+    check_combinations(settings, {name: s.measurement for name, s in sensors.items()})
     return Model(motion, *_prior(settings, motion.space, reader), sensors)
 
 

@@ -5,7 +5,7 @@ from kalman_tracker.errors import ParameterError
 from kalman_tracker.models.matrices import Axis
 from kalman_tracker.models.measurement import LinearMeasurement, Measurement, select, selectable
 from kalman_tracker.models.motion_building import MAX_STATES, state_axis
-from kalman_tracker.models.named_sensors import NAMED_SENSORS, Request
+from kalman_tracker.models.named_sensors import NAMED_SENSORS, Request, model_name
 from kalman_tracker.models.sensor_frame import ExpressionMeasurement, SensorFrame
 from kalman_tracker.parameters.declaration import suggestion
 
@@ -31,11 +31,11 @@ def build_measurement(request: Request) -> Measurement:
     if settings.noises and not settings.h:
         raise ParameterError(f"{key}.noises goes with {key}.h: write h, or remove it.")
     fields, space = _fields_axis(request), state.alike(settings.fields)
-    if settings.model:
-        if settings.model not in NAMED_SENSORS:
-            hint = suggestion(settings.model, NAMED_SENSORS)
-            raise ParameterError(f"{key}.model {settings.model!r} is unknown. {hint}")
-        return NAMED_SENSORS[settings.model](request)
+    if model := model_name(request):
+        if model not in NAMED_SENSORS:
+            hint = suggestion(model, NAMED_SENSORS)
+            raise ParameterError(f"{key}.model {model!r} is unknown. {hint}")
+        return NAMED_SENSORS[model](request)
     if settings.H:
         H = reader.matrix(f"{key}.H", settings.H, fields, state_axis(state))
         return LinearMeasurement(state, space, H)

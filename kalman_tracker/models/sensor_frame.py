@@ -16,6 +16,19 @@ from kalman_tracker.models.viewpoint import ORIGIN, Viewpoint
 POSITION, VELOCITY = ("x", "y", "z"), ("vx", "vy", "vz")
 _ONLY_TURNED = (("ax", "ay", "az"), ("roll_rate", "pitch_rate", "yaw_rate"))
 
+OPTICAL_TO_BODY = np.array([[0.0, 0.0, 1.0], [-1.0, 0.0, 0.0], [0.0, -1.0, 0.0]])
+_AS_THEY_ARE = np.eye(3)
+
+
+def body_axes(viewpoint: Viewpoint) -> Floats:
+    """The matrix from a sensor's own axes to ahead, left and up."""
+    return OPTICAL_TO_BODY if viewpoint.optical else _AS_THEY_ARE
+
+
+def position_selector(state: Space) -> Floats:
+    """(3, n): takes a state to x, y and z, with 0 for those that it lacks."""
+    return np.array([[name == axis for name in state.names] for axis in POSITION], dtype=float)
+
 
 class SensorFrame:
     """Moves states into a sensor's frame.
@@ -79,12 +92,19 @@ class SensorFrame:
         placed[:, self.state.indices(POSITION)] = fixed[:, axes]
         return placed
 
-    def guess(self, fields: Space, z: Floats, priors: Floats, viewpoint: Viewpoint) -> Floats:
-        """Place priors where fields with the usual names of polar coordinates say.
+    def guess(
+        self,
+        fields: Space,
+        z: Floats,
+        priors: Floats,
+        viewpoint: Viewpoint,
+        axes: Floats = _AS_THEY_ARE,
+    ) -> Floats:
+        """Place priors where fields with the usual names of polar coordinates in `axes` say.
 
         Otherwise only step off the sensor, where ranges and angles have no derivative.
         """
-        local = self.states(priors, viewpoint)[:, self._space.indices(POSITION)]
+        local = self.states(priors, viewpoint)[:, self._space.indices(POSITION)] @ axes.T
         at_sensor = np.hypot(local[:, 0], local[:, 1]) < 1e-6
         local[at_sensor, 0] = 1.0
         column = dict(zip(fields.names, z.T, strict=True))
@@ -95,7 +115,7 @@ class SensorFrame:
             ground = distance * np.cos(elevation)
             height = distance * np.sin(elevation) if "elevation" in column else local[:, 2]
             local = np.stack([ground * np.cos(bearing), ground * np.sin(bearing), height], axis=1)
-        return self.place(local, priors, viewpoint)
+        return self.place(local @ axes, priors, viewpoint)
 
 
 class ExpressionMeasurement(Measurement):

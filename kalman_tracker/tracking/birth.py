@@ -2,31 +2,47 @@
 
 import numpy as np
 
-from kalman_tracker.arrays import Floats
+from kalman_tracker.arrays import Floats, Ints
 from kalman_tracker.filters import linalg
 from kalman_tracker.filters.beliefs import Gaussians
 from kalman_tracker.filters.linalg import transpose
 from kalman_tracker.models.derived import derives_velocity
 from kalman_tracker.models.kinematic import derivative_name
 from kalman_tracker.models.measurement import Look, Selection
+from kalman_tracker.models.polar import Polar
+from kalman_tracker.models.ranges import Ranges
+from kalman_tracker.models.sensor_frame import POSITION
 from kalman_tracker.models.space import Space
 
 _ITERATIONS = 30
 _EXACT = 1e-18  # stands in for a variance of 0, which has no inverse
+_UNKNOWN = 1e12  # the variance of a state before its first detection
 
 
 def from_one(look: Look, z: Floats, R: Floats, x0: Floats, P0: Floats) -> Gaussians:
     """What z (M, m) determines comes from z alone; the prior fills in the rest."""
     priors = x0[None].repeat(len(z), axis=0)
-    if not isinstance(look.measurement, Selection):
-        return _least_squares(look, z, R, priors, P0)
-    measured = look.measurement.indices
+    model = look.measurement
+    if isinstance(model, Selection):
+        return _replaced(model.state, model.indices, z, R, priors, P0)
+    if isinstance(model, Ranges) and (ring := model.ring(z, look.viewpoint)):
+        # A tangent to the ring would claim to know which way the target lies.
+        position, (centres, variances) = np.array(model.state.indices(POSITION)), ring
+        variances = variances + linalg.diagonals(R).max(axis=-1)
+        spread = variances[:, None, None] * np.eye(len(position))
+        return _replaced(model.state, position, centres, spread, priors, P0)
+    return _least_squares(look, z, R, priors, P0)
+
+
+def _replaced(
+    space: Space, measured: Ints, z: Floats, R: Floats, priors: Floats, P0: Floats
+) -> Gaussians:
     priors[:, measured] = z
     P = P0.copy()
     P[measured] = P[:, measured] = 0.0
     covariances = P[None].repeat(len(z), axis=0)
     covariances[:, measured[:, None], measured] = R
-    return Gaussians(look.measurement.state.wrap(priors), covariances)
+    return Gaussians(space.wrap(priors), covariances)
 
 
 def _information(covariances: Floats) -> Floats:
@@ -37,9 +53,13 @@ def _information(covariances: Floats) -> Floats:
 def _least_squares(look: Look, z: Floats, R: Floats, priors: Floats, P0: Floats) -> Gaussians:
     """Gauss-Newton, with no prior at all on the states that lie in the row space of H."""
     space, identity = look.measurement.state, np.eye(len(P0))
-    x = look.measurement.guess(z, priors, look.viewpoint)
+    x, pivots = look.measurement.guess(z, priors, look.viewpoint), None
+    if isinstance(look.measurement, Polar):
+        unknown = np.broadcast_to(_UNKNOWN * identity, (len(z), *P0.shape))
+        pivots, R = look.linearisation(x, unknown, z, R) or (None, R)
 
     def jacobian(x: Floats) -> Floats:
+        x = x if pivots is None else pivots
         return np.nan_to_num(np.broadcast_to(look.jacobian(x), (*z.shape, space.size)))
 
     H = jacobian(x)

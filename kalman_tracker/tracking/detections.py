@@ -129,8 +129,9 @@ def _is_covariance(R: Floats) -> Mask:
 def _carried_names(sensor: Sensor, columns: tuple[str, ...]) -> frozenset[str]:
     # A sensor that works in its own frame leaves its poses there, so only sizes can be carried.
     own_frame = ("z", "roll", "pitch", "yaw") if sensor.in_sensor_frame else ()
+    pixels = ("width", "height") if sensor.measurement.in_pixels else ()
     names = frozenset(CARRIED).intersection(columns)
-    return names.difference(own_frame, sensor.measurement.state.names)
+    return names.difference(own_frame, pixels, sensor.measurement.state.names)
 
 
 def _carried(scan: Scan, names: frozenset[str], rows: Ints) -> Floats:

@@ -7,20 +7,24 @@ import numpy as np
 from kalman_tracker.arrays import NANOSECONDS, Floats, Ints, Mask
 from kalman_tracker.filters.beliefs import Belief, Gaussians, put, take
 from kalman_tracker.filters.building import build_estimator
+from kalman_tracker.models.landmarks import Mapped
 from kalman_tracker.models.model import build_model
 from kalman_tracker.models.motion import Motion, Step
 from kalman_tracker.parameters.settings import Settings
 from kalman_tracker.tracking import camera_motion
 from kalman_tracker.tracking.adaptation import adapted
+from kalman_tracker.tracking.assignment import ASSIGNMENTS
 from kalman_tracker.tracking.association import Associator
 from kalman_tracker.tracking.detections import Detections
 from kalman_tracker.tracking.evidence import Evidence
 from kalman_tracker.tracking.gating import Pairs, gate
 from kalman_tracker.tracking.life import Life, own_misses, record_hits
+from kalman_tracker.tracking.mapping import sight
 from kalman_tracker.tracking.merging import Merger
 from kalman_tracker.tracking.noise import Noise
 from kalman_tracker.tracking.requirements import check_requirements
 from kalman_tracker.tracking.scan import Matches, Outcome
+from kalman_tracker.tracking.soft import SOFT, SoftAssociation
 from kalman_tracker.tracking.starting import Starter
 from kalman_tracker.tracking.succession import Succession
 from kalman_tracker.tracking.table import (
@@ -48,6 +52,8 @@ class Stepper:
         self._succession = Succession(settings, self.model)
         self._associator = Associator(settings)
         self._evidence = None if settings.tracks.confirm_evidence is None else Evidence(settings)
+        is_soft = settings.association.type in SOFT
+        self._soft = SoftAssociation(settings, self.estimator) if is_soft else None
         self._merger = Merger(settings, self.estimator)
         self._single = settings.targets == "single"
 
@@ -89,6 +95,20 @@ class Stepper:
         self, before: Snapshot, detections: Detections, serial: int
     ) -> tuple[Snapshot, Outcome]:
         """Take in one scan. `serial` is unique to it."""
+        model, sensor = detections.look.measurement, detections.sensor
+        if not isinstance(model, Mapped):
+            return self._observe(before, detections, serial)
+        now = self.advance(before, detections.stamp, sensor.motion)
+        robot = self.estimator.moments(now.tracks.where(now.tracks.table.confirmed).belief)
+        scale = now.noise_scales.get(sensor.name, 1.0) if sensor.settings.adaptive_noise else 1.0
+        assign = ASSIGNMENTS[self.settings.association.type]
+        sighted = sight(model, robot, self.noise.weighed(detections), scale, assign)
+        after, outcome = self._observe(now, sighted.joint, serial)
+        return after._replace(prediction=now.prediction), sighted.outcome(outcome)
+
+    def _observe(
+        self, before: Snapshot, detections: Detections, serial: int
+    ) -> tuple[Snapshot, Outcome]:
         sensor, count = detections.sensor, len(detections.z)
         snapshot = self.advance(before, detections.stamp, sensor.motion)
         scale = (
@@ -105,12 +125,19 @@ class Stepper:
         means = self.estimator.moments(belief).means
         expected = self.estimator.expect(belief, detections.look)
         pairs = self._gate(table, means, expected, detections)
-        matched, belief = self._update(snapshot.tracks, pairs, detections, weak)
+        visible = in_view(means, detections)
+        if self._soft:
+            matched, (table, belief), claimed = self._soft.update(
+                snapshot.tracks, pairs, detections, visible
+            )
+        else:
+            matched, belief = self._update(snapshot.tracks, pairs, detections, weak)
+            claimed = matched.detections
         matches = _matches(matched, table, detections)
 
         hit = np.zeros(len(means), dtype=bool)
         hit[matched.tracks] = True
-        missed = ~hit & in_view(means, detections)
+        missed = ~hit & visible
         missed_count = int(np.count_nonzero(missed & table.confirmed))
         missed = own_misses(table, missed, detections)
         if self._evidence:
@@ -118,7 +145,7 @@ class Stepper:
         tracks = Population(table._replace(misses=table.misses + missed), belief)
         tracks = self._starter.with_second_detections(tracks, matched, detections)
 
-        wanted = self._unclaimed(matched, matches, detections, weak)
+        wanted = self._unclaimed(claimed, matches, detections, weak)
         starting = wanted[: max(self.settings.limits.tracks - tracks.size, 0)]
         seen, rows = matched.tracks, matched.detections
         if len(starting):
@@ -204,18 +231,21 @@ class Stepper:
         return matched, put(belief, rows, updated)
 
     def _unclaimed(
-        self, matched: Pairs, matches: Matches, detections: Detections, weak: Mask | None
+        self, claimed: Ints, matches: Matches, detections: Detections, weak: Mask | None
     ) -> Ints:
         """The detections that start tracks."""
         may_start = detections.sensor.settings.starts_tracks
         free = np.full(
             len(detections.z), may_start and not (self._single and matches.confirmed.any())
         )
-        free[matched.detections] = False
+        free[claimed] = False
         return (free if weak is None else free & ~weak).nonzero()[0]
 
     def _judge(self, tracks: Population, hit: Mask, detections: Detections) -> Population:
         confirmed, keep = self.life.judge(tracks.table)
+        if self._soft:
+            table, confirmed, keep = self._soft.judge(tracks.table, confirmed)
+            tracks = tracks._replace(table=table)
         if self._succession.needed:
             table, remaining = self._succession.settle(
                 tracks.table, confirmed, hit, detections.sensor

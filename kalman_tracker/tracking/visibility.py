@@ -21,11 +21,11 @@ def in_view(means: Floats, detections: Detections) -> Mask:
     """The tracks within the sensor's opening and range, at the place this scan was taken from."""
     sensor, (measurement, viewpoint) = detections.sensor.settings, detections.look
     if not is_limited(sensor):
-        return np.ones(len(means), dtype=bool)
+        return measurement.sees(means, viewpoint)
     frame = _frame_of(measurement.state)
     x, y, z = frame.states(means, viewpoint)[:, [frame.names.index(n) for n in POSITION]].T
     ahead, aside = (z, x) if viewpoint.optical else (x, y)
     distance = np.sqrt(x * x + y * y + z * z)
     visible: Mask = (sensor.min_range <= distance) & (distance <= (sensor.max_range or np.inf))
     visible &= np.abs(np.arctan2(aside, ahead)) <= (sensor.field_of_view or np.inf) / 2
-    return visible
+    return visible & measurement.sees(means, viewpoint)

@@ -1,5 +1,6 @@
 """What a sensor measures, and how well."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 from kalman_tracker.parameters.declaration import (
@@ -7,6 +8,7 @@ from kalman_tracker.parameters.declaration import (
     choice,
     expressions,
     matrix,
+    named,
     names,
     numbers,
     text,
@@ -17,7 +19,15 @@ from kalman_tracker.parameters.declaration import (
 class SensorModelSettings:
     """The measurement model."""
 
-    model: str = text("", "A named sensor model from [Models](models.md).")
+    model: str = text(
+        "", "`polar`, `anchors`, `pinhole` or `landmarks`: see [Models](models.md#sensor-models)."
+    )
+    map: Mapping[str, tuple[float, ...]] = named(
+        numbers("Where an anchor or a landmark is in the fixed frame: `x y` or `x y z`.")
+    )
+    intrinsics: tuple[float, ...] = numbers(
+        "A pinhole camera's `fx fy cx cy` in pixels, for as long as no CameraInfo has come."
+    )
     H: Rows = matrix("The measurement matrix. It is inferred when the fields are state names.")
     h: Rows = expressions("The fields as expressions of the state in the sensor's frame.")
     R: Rows = matrix("The covariance of a measurement.", live=True)
@@ -33,5 +43,5 @@ class SensorModelSettings:
     Q: Rows = matrix("Replaces the motion's Q for such a step.", live=True)
     pose: tuple[float, ...] = numbers(
         "Where the sensor is in the fixed frame when no transform says so, as for CSV: `x y yaw` "
-        "or `x y z roll pitch yaw`."
+        "or `x y z roll pitch yaw`. For `landmarks`, where it is on the robot."
     )
