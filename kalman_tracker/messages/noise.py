@@ -32,7 +32,7 @@ class NoiseSource:
 
     def of(self, reading: Reading, viewpoint: Viewpoint | None) -> Noise:
         """The noise of a reading whose values are turned by `viewpoint`, if at all."""
-        stated = self._from_yaml(viewpoint)
+        stated = self.from_yaml(viewpoint)
         if not reading.covariances or not len(reading):
             return Noise(None if stated is self.R else stated)
 
@@ -51,7 +51,7 @@ class NoiseSource:
             else:
                 R[:, rows[:, None], rows] = block[:, picked[:, None], picked]
 
-        measured = ~left_out.all(axis=0)
+        measured = np.asarray(~left_out.all(axis=0))
         zero = (R.diagonal(axis1=1, axis2=2) == 0) & ~left_out
         if zero.any():
             fallback = np.nan if stated is None else stated  # NaN voids the detection
@@ -61,7 +61,8 @@ class NoiseSource:
             R[(left_out & measured).any(axis=1)] = np.nan  # a scan has one set of fields
         return Noise(R, None if measured.all() else measured, bool((zero & offered).any()))
 
-    def _from_yaml(self, viewpoint: Viewpoint | None) -> Floats | None:
+    def from_yaml(self, viewpoint: Viewpoint | None) -> Floats | None:
+        """The YAML's R, turned with the values."""
         if self.R is None or viewpoint is None or self._is_round:
             return self.R
         turn = _turn(len(self._fields), self._groups, viewpoint)

@@ -40,7 +40,8 @@ def _split_outside_brackets(text: str, separators: str) -> list[str]:
     return [part.strip() for part in [*parts, text[start:]] if part.strip()]
 
 
-def _cells(row: str) -> list[str]:
+def split_row(row: str) -> list[str]:
+    """The entries of one row, as written."""
     if len(by_commas := _split_outside_brackets(row, ",")) > 1:
         return by_commas
     # An operator with a space after it cannot be a sign, so `0.5 * dt` is one entry.
@@ -51,7 +52,7 @@ def _cells(row: str) -> list[str]:
 def _arrange(key: str, rows: Rows, down: Axis, across: Axis) -> list[str]:
     """The entries in row-major order."""
     height, width = len(down.names), len(across.names)
-    grid = [_cells(row) for row in rows]
+    grid = [split_row(row) for row in rows]
     flat = [cell for row in grid for cell in row]
     lengths = {len(row) for row in grid}
     is_flat = len(grid) == 1 or lengths == {1}
@@ -113,7 +114,7 @@ class Reader:
 
     def vector(self, key: str, rows: Rows, axis: Axis) -> Floats:
         """One number per name; a single number stands for all."""
-        cells, size = [cell for row in rows for cell in _cells(row)], len(axis.names)
+        cells, size = [cell for row in rows for cell in split_row(row)], len(axis.names)
         if len(cells) not in (1, size):
             raise ParameterError(
                 f"{key} has {len(cells)} entries, but {axis}: give {size}, or one for all."
@@ -173,8 +174,8 @@ class Reader:
         """One expression per output."""
         size = len(outputs.names)
         texts = [text for row in rows for text in _split_outside_brackets(row, ",")]
-        if len(texts) == 1 and len(_cells(texts[0])) == size:
-            texts = _cells(texts[0])
+        if len(texts) == 1 and len(split_row(texts[0])) == size:
+            texts = split_row(texts[0])
         if len(texts) != size:
             raise ParameterError(
                 f"{key} has {len(texts)} expression(s), but {outputs}: write one for each, "
