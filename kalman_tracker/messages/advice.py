@@ -142,7 +142,8 @@ class Examination:
             text = f"Messages dropped: {refused:.0f}, stamped {abs(offset):.3f} s {side} {clock}."
             is_latency = -5.0 < offset <= 0 or (recent["late"] > 0 and offset > 0)
             if is_latency:
-                text += f" If that is latency, raise timing.window ({self._settings.timing.window:g} s)."
+                window = self._settings.timing.window
+                text += f" If that is latency, raise timing.window from {window:g} s."
             text += (
                 f" If its clock differs, synchronise it, set {key}.time_offset to "
                 f"{self._input.time_offset - offset:.3f}, or set {key}.stamp to arrival."

@@ -15,7 +15,7 @@ from kalman_tracker.messages.reading import Reading
 
 SLACK = NANOSECONDS  # how far a stamp may run ahead of the time that has passed
 FIRST_STEP = 5 * NANOSECONDS  # the same, while nothing is known of the rate
-LONGEST_STEP = 60 * NANOSECONDS  # the same, between two stamps that confirm a jump
+LONGEST_STEP = 100 * NANOSECONDS  # the same, between two stamps that confirm a jump
 LATENCY = 2 * NANOSECONDS  # stamps further behind the node's clock are taken to be of another
 FIRST_WAIT = NANOSECONDS // 2  # for a second opinion on a first stamp far from the node's clock
 PROOF = 2 * NANOSECONDS  # of stamps that have gone back, before a jump to mid-way is believed
@@ -50,9 +50,17 @@ NOTHING = Verdict()
 @dataclass
 class _Source:
     held: deque[Entry]  # its latest messages, if they fit each other but not the timeline
+    spare: deque[Entry]  # those held before, in case that the latest is the wild one
     first: int | None = None  # its first stamp on the timeline
     heard: int = 0  # `elapsed` at its last message on the timeline
     period: int = 0
+
+    def forget(self) -> None:
+        self.held.clear()
+        self.spare.clear()
+
+    def is_alive(self, elapsed: int) -> bool:
+        return elapsed - self.heard <= max(3 * self.period, SLACK)
 
 
 @dataclass
@@ -65,7 +73,7 @@ class _Span:
     step: int = 0  # the largest recent gap between stamps
     on_clock: bool = False
     was_on_clock: bool = False
-    members: set[str] = field(default_factory=set)
+    members: set[str] = field(default_factory=set)  # the sensors whose own stamps make it up
 
 
 class Timeline:
@@ -75,7 +83,9 @@ class Timeline:
         self.window = window
         self.now = 0  # 0 until simulated time starts
         self.elapsed = 0  # what the node's clock has run, without its start and its jumps back
-        self._sources = {name: _Source(deque(maxlen=capacity)) for name in sensors}
+        self._sources = {
+            name: _Source(deque(maxlen=capacity), deque(maxlen=capacity)) for name in sensors
+        }
         self._span: _Span | None = None
 
     @property
@@ -101,7 +111,7 @@ class Timeline:
         """Forget every stamp."""
         self._span = None
         for source in self._sources.values():
-            source.held.clear()
+            source.forget()
             source.first = None
 
     def observe(self, now: int) -> Verdict:
@@ -123,14 +133,17 @@ class Timeline:
         """Judge the stamp of a message that has just arrived."""
         span, source = self._span, self._sources[entry.sensor]
         if span and -self.window <= entry.stamp - span.newest <= self._reach(span):
-            source.held.clear()
+            source.forget()
             self._accept(entry)
             return Verdict((entry,))
 
         held, displaced = source.held, []
         if held and not self._follows(held[-1], entry):
             displaced = [] if span else self._refuse(held)
-            held.clear()
+            held, source.spare = source.spare, held
+            if held and not self._follows(held[-1], entry):
+                held.clear()
+            source.held = held
         while len(held) > 2 and entry.elapsed - held[0].elapsed > MEMORY:
             held.popleft()
         held.append(entry)
@@ -146,16 +159,30 @@ class Timeline:
         verdict = self._start(held[0].stamp - SLACK, entry.stamp + SLACK, jump)
         return verdict._replace(refused=[*displaced, *verdict.refused])
 
+    def borrow(self) -> int:
+        """A stamp for a message that has none. It is no evidence of what the time is."""
+        if self._span is None or not self._span.members:
+            self._span = _Span(self.now, self.now, self.elapsed, on_clock=True)
+        return self.present()
+
     def settle(self, impatient: bool) -> Verdict:
-        """Believe a first stamp that nothing has confirmed or contradicted in time."""
-        if self._span is None:
-            for source in self._sources.values():
-                for entry in source.held:
-                    if not entry.refusal and (
-                        impatient or self.elapsed - entry.elapsed >= FIRST_WAIT
-                    ):
-                        return self._start(entry.stamp - SLACK, entry.stamp + SLACK, None)
+        """Believe a lone stamp that nothing has confirmed or contradicted in time."""
+        for source in self._sources.values():
+            if source.held and self._stands(source.held[-1], impatient):
+                first, last = source.held[0], source.held[-1]
+                return self._start(first.stamp - SLACK, last.stamp + SLACK, None)
         return NOTHING
+
+    def _stands(self, entry: Entry, impatient: bool) -> bool:
+        span = self._span
+        if span is None:
+            return impatient or self.elapsed - entry.elapsed >= FIRST_WAIT
+        if entry.sensor not in span.members or entry.stamp <= span.newest:
+            return False
+        if entry.stamp - span.newest <= self._reach(span):
+            return True  # it only came before the clock did
+        is_near = not span.on_clock and entry.stamp - span.newest <= LONGEST_STEP
+        return is_near and not any(self._sources[n].is_alive(self.elapsed) for n in span.members)
 
     def _fits_clock(self, stamp: int, now: int) -> bool:
         return now > 0 and -max(LATENCY, self.window) <= stamp - now <= SLACK
@@ -188,13 +215,10 @@ class Timeline:
         if not span.was_on_clock and not span.step:
             return True  # the timeline rests on one stamp
         others = (self._sources[name] for name in span.members)
-        if any(
-            not other.held and self.elapsed - other.heard <= max(3 * other.period, SLACK)
-            for other in others
-        ):
+        if any(not other.held and other.is_alive(self.elapsed) for other in others):
             return False
         if last.sensor not in span.members:
-            return not span.on_clock and self.elapsed - span.heard > MEMORY
+            return not (span.on_clock and span.step) and self.elapsed - span.heard > MEMORY
         if last.stamp > span.newest or first.stamp == source.first:
             return True
         # A burst of late messages must not pass for a loop.
@@ -208,7 +232,7 @@ class Timeline:
         if jump:
             self.reset()
         for source in self._sources.values():
-            source.held.clear()
+            source.forget()
         for entry in accepted:
             self._accept(entry)
         return Verdict(

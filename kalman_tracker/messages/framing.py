@@ -83,4 +83,5 @@ def _orientations(reading: Reading, viewpoint: Viewpoint) -> Floats | None:
         quaternions = rotations.quaternion_from_angles(angles)
     x, y, z, w = viewpoint.quaternion.tolist()
     # The quaternion product as one matrix, for all detections at once.
-    return quaternions @ np.array([[w, z, -y, -x], [-z, w, x, -y], [y, -x, w, -z], [x, y, z, w]])
+    product: Floats = np.array([[w, z, -y, -x], [-z, w, x, -y], [y, -x, w, -z], [x, y, z, w]])
+    return quaternions @ product

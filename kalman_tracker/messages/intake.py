@@ -179,8 +179,9 @@ class Intake:
             health.note("unreadable", str(error))
             return
         stamp = reading.stamp
-        if stamp is None or self._inputs[name].stamp == "arrival":
-            stamp = timeline.present() + self._offsets[name]
+        is_borrowed = stamp is None or self._inputs[name].stamp == "arrival"
+        if stamp is None or is_borrowed:
+            stamp = timeline.borrow() + self._offsets[name]
         elif stamp == 0 and name in self._had_zero:  # one zero may be where simulated time starts
             health.counts["zero_stamp"] += 1
             health.counts["late"] += 1
@@ -188,12 +189,12 @@ class Intake:
         else:
             (self._had_zero.discard if stamp else self._had_zero.add)(name)
             stamp += self._offsets[name]
-        if arrival and reading.stamp != 0:
+        if arrival and (is_borrowed or reading.stamp):
             health.counts["delays"] += 1
             health.counts["delay_sum"] += (arrival - stamp) / NANOSECONDS
         self._count += 1
         entry = Entry(name, reading, stamp, arrival, timeline.elapsed, self._count)
-        self._follow(timeline.admit(entry))
+        self._follow(Verdict((entry,)) if is_borrowed else timeline.admit(entry))
 
     def _follow(self, verdict: Verdict) -> None:
         if verdict is NOTHING:
