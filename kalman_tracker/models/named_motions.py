@@ -26,7 +26,23 @@ class Request(NamedTuple):
     controls: tuple[str, ...]  # control.fields
 
 
-def _densities(request: Request, defaults: dict[str, float]) -> Floats:
+_DEFAULT_NOISE = {
+    "constant_turn_rate": {"speed": 1.0, "yaw_rate": 0.1},
+    "coordinated_turn": {"vx": 1.0, "vy": 1.0, "yaw_rate": 0.1},
+    "rigid_body": dict.fromkeys(POSE, 1.0),
+    "odometry": {"vx": 0.01, "vy": 0.001, "yaw_rate": 0.001},
+}
+
+
+def default_noise(model: str, axes: tuple[str, ...]) -> dict[str, float]:
+    """What each entry of a named model's `noise` stands for, and its default."""
+    defaults = _DEFAULT_NOISE.get(model) or dict.fromkeys(axes, 1.0)
+    climbs = "z" in axes and model in ("constant_turn_rate", "coordinated_turn")
+    return defaults | {"vz": 1.0} if climbs else defaults
+
+
+def _densities(request: Request) -> Floats:
+    defaults = default_noise(request.settings.model, request.axes)
     axis = Axis(f"{request.settings.model} has noises for", tuple(defaults))
     key, rows = f"{request.key}.noise", request.settings.noise
     return request.reader.densities(key, rows, axis, list(defaults.values()))
@@ -47,17 +63,14 @@ def _constant_derivative(order: int, request: Request) -> Motion:
     return constant_derivative(axes, order, densities, settings.angles)
 
 
-def _turn(
-    model: type[ConstantTurnRate | CoordinatedTurn], planar: dict[str, float], request: Request
-) -> Motion:
+def _turn(model: type[ConstantTurnRate | CoordinatedTurn], request: Request) -> Motion:
     _check_axes(request, "x y", "x y z")
-    defaults = planar | {"vz": 1.0} if "z" in request.axes else planar
-    return model(_densities(request, defaults), request.settings.angles)
+    return model(_densities(request), request.settings.angles)
 
 
 def _rigid_body(request: Request) -> Motion:
     _check_axes(request, "x y z", " ".join(POSE))
-    return RigidBody(_densities(request, dict.fromkeys(POSE, 1.0)))
+    return RigidBody(_densities(request))
 
 
 def _odometry(request: Request) -> Motion:
@@ -71,15 +84,15 @@ def _odometry(request: Request) -> Motion:
             f"{' '.join(request.controls) or 'missing'}: write vx yaw_rate, or vx vy yaw_rate for "
             f"a robot that also moves sideways."
         )
-    return Odometry(twist, _densities(request, {"vx": 0.01, "vy": 0.001, "yaw_rate": 0.001}))
+    return Odometry(twist, _densities(request))
 
 
 NAMED_MOTIONS: dict[str, Callable[[Request], Motion]] = {
     "constant_position": partial(_constant_derivative, 0),
     "constant_velocity": partial(_constant_derivative, 1),
     "constant_acceleration": partial(_constant_derivative, 2),
-    "constant_turn_rate": partial(_turn, ConstantTurnRate, {"speed": 1.0, "yaw_rate": 0.1}),
-    "coordinated_turn": partial(_turn, CoordinatedTurn, {"vx": 1.0, "vy": 1.0, "yaw_rate": 0.1}),
+    "constant_turn_rate": partial(_turn, ConstantTurnRate),
+    "coordinated_turn": partial(_turn, CoordinatedTurn),
     "rigid_body": _rigid_body,
     "odometry": _odometry,
 }
