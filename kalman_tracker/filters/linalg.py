@@ -1,8 +1,14 @@
 """Linear algebra over batches of small matrices."""
 
+import math
+
 import numpy as np
 
 from kalman_tracker.arrays import Floats
+
+_LAPACK_UP_TO = 160  # entries in a batch of 2x2 matrices
+_ADJUGATE, _ADJUGATE_SIGNS = np.array([3, 1, 2, 0]), np.array([1.0, -1.0, -1.0, 1.0])
+_LOG_TWO_PI = math.log(2 * math.pi)
 
 
 def transpose(matrices: Floats) -> Floats:
@@ -12,7 +18,9 @@ def transpose(matrices: Floats) -> Floats:
 
 def symmetric(matrices: Floats) -> Floats:
     """Remove the asymmetry that rounding leaves."""
-    return 0.5 * (matrices + transpose(matrices))
+    both = matrices + transpose(matrices)
+    both *= 0.5
+    return both
 
 
 def diagonals(matrices: Floats) -> Floats:
@@ -28,15 +36,35 @@ def apply(matrices: Floats, vectors: Floats) -> Floats:
 def sandwich(A: Floats, P: Floats) -> Floats:
     """A P A' for symmetric P; either may be one matrix or a batch."""
     if A.ndim == 2 and P.ndim == 3:
-        # Two products over the whole batch are much faster than two per matrix.
-        m, n = A.shape
-        half = (P.reshape(-1, n) @ A.T).reshape(-1, n, m)
-        return (transpose(half).reshape(-1, n) @ A.T).reshape(-1, m, m)
-    return A @ P @ transpose(A)
+        return times(transpose(times(P, A.T)), A.T)
+    # A batched product is several times slower on a transposed view than on a copy.
+    return times(A, P) @ transpose(A).copy()
+
+
+def times(A: Floats, B: Floats) -> Floats:
+    """A B, as one product over the whole batch if B is a single matrix."""
+    if B.ndim == 2 and A.ndim == 3:
+        return (A.reshape(-1, B.shape[0]) @ B).reshape(*A.shape[:2], B.shape[1])
+    return A @ B
+
+
+def _determinants_of_2x2(S: Floats) -> Floats | None:
+    """None unless all are 2x2 and far from singular: Cramer's rule is then safe, and much faster
+    than a call of LAPACK per matrix.
+    """
+    if S.shape[-1] != 2:
+        return None
+    product = S[..., 0, 0] * S[..., 1, 1]
+    determinants: Floats = product - S[..., 0, 1] * S[..., 1, 0]
+    return None if np.count_nonzero(determinants <= 1e-6 * abs(product)) else determinants
 
 
 def solve(S: Floats, B: Floats) -> Floats:
     """X of S X = B for covariances S (..., m, m), by least squares where S is singular."""
+    if S.size > _LAPACK_UP_TO and (determinants := _determinants_of_2x2(S)) is not None:
+        adjugates = S.reshape(-1, 4).take(_ADJUGATE, axis=1) * _ADJUGATE_SIGNS
+        solved: Floats = (adjugates / determinants.reshape(-1, 1)).reshape(S.shape) @ B
+        return solved
     try:
         return np.asarray(np.linalg.solve(S, B), dtype=float)
     except np.linalg.LinAlgError:
@@ -57,7 +85,12 @@ def square_root(P: Floats) -> Floats:
 
 def gaussian_terms(innovations: Floats, S: Floats) -> tuple[Floats, Floats]:
     """The squared Mahalanobis distances and log densities of innovations (..., m) under S."""
-    distances = (innovations * solve(S, innovations[..., None])[..., 0]).sum(axis=-1)
-    # The floor gives an exact measurement of an exact state a finite density.
-    log_determinants = np.maximum(np.linalg.slogdet(S)[1], -1000.0)
-    return distances, -0.5 * (distances + log_determinants + S.shape[-1] * np.log(2 * np.pi))
+    if (determinants := _determinants_of_2x2(S)) is not None:
+        u, v = innovations[..., 0], innovations[..., 1]
+        form = (S[..., 1, 1] * u - 2 * S[..., 0, 1] * v) * u + S[..., 0, 0] * v * v
+        distances, log_determinants = form / determinants, np.log(determinants)
+    else:
+        distances = (innovations * solve(S, innovations[..., None])[..., 0]).sum(axis=-1)
+        # The floor gives an exact measurement of an exact state a finite density.
+        log_determinants = np.maximum(np.linalg.slogdet(S)[1], -1000.0)
+    return distances, -0.5 * (distances + log_determinants + S.shape[-1] * _LOG_TWO_PI)

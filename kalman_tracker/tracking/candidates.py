@@ -1,14 +1,19 @@
-"""Find the pairs of a track and a detection that are near enough to be worth gating."""
+"""Find the pairs of a track and a detection that are near enough to be worth gating.
 
-from itertools import chain
+The index cuts the plane into bands and sorts the detections along each, so that a track's box is
+a few slices of one array. SciPy's k-d tree takes one radius per query and answers in Python lists,
+which costs more than all the filtering.
+"""
+
+import math
 
 import numpy as np
 
-from kalman_tracker.arrays import Floats, Ints
+from kalman_tracker.arrays import Floats, Ints, Mask
 
-_FEW_PAIRS = 64  # gating them all is cheaper than any search
-_INDEX_PAYS_FROM = 40_000  # pairs; below it, comparing them all is faster than building a tree
-_INDEXED_AXES = 3
+_FEW_PAIRS = 16  # gating them all is cheaper than any search
+_INDEX_PAYS_FROM = 20_000  # pairs; below it, comparing them all is faster than sorting
+_SAMPLE = 32  # rows from which a typical size is taken
 
 
 def all_pairs(tracks: int, detections: int) -> tuple[Ints, Ints]:
@@ -21,51 +26,87 @@ def nearby_pairs(
 ) -> tuple[Ints, Ints]:
     """A superset of the pairs with (centre - point)^2 <= track_reach + point_reach on every axis.
 
-    Centres and their reach are (N, k), points (M, k), and their reach (M, k) or (k,).
+    Centres and their reach are (N, k), points (M, k), and their reach (M, k) or (k,). The pairs
+    come in order of track.
     """
-    count = len(centres) * len(points)
-    if count <= _FEW_PAIRS or not centres.shape[1]:
+    count, axes = len(centres) * len(points), centres.shape[1]
+    if count <= _FEW_PAIRS or not axes:
         return all_pairs(len(centres), len(points))
-    axes = slice(_INDEXED_AXES)
-    centres, track_reach = centres[:, axes], track_reach[:, axes]
-    points, point_reach = points[:, axes], point_reach[..., axes]
     if count < _INDEX_PAYS_FROM:
-        near = np.ones((len(centres), len(points)), dtype=bool)
-        for axis in range(centres.shape[1]):
-            reach = track_reach[:, axis, None] + point_reach[..., axis]
-            near &= (centres[:, axis, None] - points[:, axis]) ** 2 <= reach
+        near = _near_on_axis(0, centres, track_reach, points, point_reach)
+        if axes > 1:
+            near &= _near_on_axis(1, centres, track_reach, points, point_reach)
         return np.divmod(near.ravel().nonzero()[0], len(points))
-    visible = np.flatnonzero(np.isfinite(centres + track_reach).all(axis=1))
-    if not len(visible):
-        return all_pairs(0, 0)
-    tracks, detections = _indexed_pairs(centres[visible], track_reach[visible], points, point_reach)
-    return visible[tracks], detections
+    if point_reach.ndim == 1:
+        return _within_boxes(centres, np.sqrt(track_reach + point_reach), points)
+
+    # Very noisy detections get a search of their own, or they would widen every track's box.
+    typical = _typical(track_reach) + _typical(point_reach)
+    sizes = (point_reach / np.fmax(typical, 1e-24)).max(axis=1)
+    is_noisy = sizes > 4 * max(float(np.median(sizes)), 1.0)
+    quiet, noisy = (~is_noisy).nonzero()[0], is_noisy.nonzero()[0]
+    tracks, rows = nearby_pairs(centres, track_reach, points[quiet], point_reach[quiet].max(axis=0))
+    more_tracks, more_rows = nearby_pairs(centres, track_reach, points[noisy], point_reach[noisy])
+    tracks = np.concatenate([tracks, more_tracks])
+    order = tracks.argsort(kind="stable")
+    return tracks[order], np.concatenate([quiet[rows], noisy[more_rows]])[order]
 
 
-def _indexed_pairs(
-    centres: Floats, track_reach: Floats, points: Floats, point_reach: Floats
-) -> tuple[Ints, Ints]:
-    # In units of a typical gate, one radius per track fits every axis.
-    typical = np.median(track_reach, axis=0) + np.median(np.atleast_2d(point_reach), axis=0)
-    unit = np.maximum(typical, 1e-24)
-    centres, points = centres / np.sqrt(unit), points / np.sqrt(unit)
-    own, theirs = (track_reach / unit).max(axis=1), (point_reach / unit).max(axis=-1)
-    # A few very noisy detections must not widen every track's search: they search for themselves.
-    usual = min(float(np.max(theirs)), 4.0)
-    covered = np.minimum(np.max(theirs), np.maximum(own, usual))
-    tracks, detections = _within(centres, np.sqrt(own + covered), points)
-    noisy = np.flatnonzero(theirs > usual)
-    if not len(noisy):
-        return tracks, detections
-    more, their_tracks = _within(points[noisy], np.sqrt(2 * theirs[noisy]), centres)
-    codes = np.union1d(tracks * len(points) + detections, their_tracks * len(points) + noisy[more])
-    return np.divmod(codes, len(points))
+def _near_on_axis(
+    axis: int, centres: Floats, track_reach: Floats, points: Floats, point_reach: Floats
+) -> Mask:
+    offsets = centres[:, axis, None] - points[:, axis]
+    offsets *= offsets
+    return offsets <= track_reach[:, axis, None] + point_reach[..., axis]
 
 
-def _within(centres: Floats, radii: Floats, points: Floats) -> tuple[Ints, Ints]:
-    from scipy.spatial import cKDTree
+def _sorted_sample(values: Floats) -> Floats:
+    return np.sort(values[:: len(values) // _SAMPLE + 1], axis=0)
 
-    tree = cKDTree(points, balanced_tree=False, compact_nodes=False)
-    found = tree.query_ball_point(centres, radii, p=np.inf, return_sorted=True)
-    counts = np.fromiter(map(len, found), np.int64, len(found))
-    return np.repeat(np.arange(len(found)), counts), np.fromiter(chain(*found), np.int64)
+
+def _typical(values: Floats) -> Floats:
+    sample = _sorted_sample(values)
+    middle: Floats = sample[len(sample) // 2]
+    return middle
+
+
+def _expand(starts: Ints, counts: Ints) -> tuple[Ints, Ints]:
+    """All members of the ranges from each start, and the range that each belongs to."""
+    owners = np.arange(len(counts)).repeat(counts)
+    return owners, np.arange(len(owners)) + (starts + counts - counts.cumsum()).take(owners)
+
+
+def _within_boxes(centres: Floats, half_sides: Floats, points: Floats) -> tuple[Ints, Ints]:
+    # The bulk of the points sets the scale, and the rest is clamped to its edges: that keeps their
+    # order, so nothing is lost, and one far outlier cannot squeeze all others into one band.
+    sample = _sorted_sample(points)
+    low, high = sample[len(sample) // 16], sample[-1 - len(sample) // 16]
+    extent = np.fmax(high - low, 1e-12)
+    best_last = (extent / np.fmax(_typical(half_sides), 1e-12)).argsort()
+    along, across = best_last[-1], best_last[-2:][0]
+    bands = math.isqrt(len(points)) if across != along else 1
+
+    def place(values: Floats, axis: int, length: float) -> Floats:
+        shares = (values - low[axis]) * (0.7 / extent[axis]) + 0.15
+        scaled: Floats = np.fmin(np.fmax(shares, 0.0), 1.0) * length  # NaN goes to 0
+        return scaled
+
+    def band(values: Floats) -> Ints:
+        return place(values, across, bands).astype(np.int64)
+
+    keys = band(points[:, across]) + place(points[:, along], along, 0.5)
+    order = keys.argsort()
+    keys = keys.take(order)
+    lower, upper = centres - half_sides, centres + half_sides
+    first = band(lower[:, across])
+    boxes, crossed = _expand(first, band(upper[:, across]) - first + 1)
+    starts = keys.searchsorted(crossed + place(lower[:, along], along, 0.5).take(boxes), "left")
+    ends = keys.searchsorted(crossed + place(upper[:, along], along, 0.5).take(boxes), "right")
+    slices, places = _expand(starts, ends - starts)
+    tracks, rows = boxes.take(slices), order.take(places)
+    inside = np.ones(len(rows), dtype=bool)
+    for axis in range(points.shape[1]):
+        values = points[:, axis].take(rows)
+        inside &= (lower[:, axis].take(tracks) <= values) & (values <= upper[:, axis].take(tracks))
+    kept = inside.nonzero()[0]
+    return tracks.take(kept), rows.take(kept)
