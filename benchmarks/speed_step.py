@@ -1,0 +1,143 @@
+"""Time per scan and id switches on the crowd scene, beside the peers that are installed.
+
+python benchmarks/speed_step.py BENCH_DIR     (the folder that holds crowd.py)
+
+Peers, on Python 3.12: pip install norfair==2.3.0 norfair-rs==0.4.3 stonesoup==1.9.1
+"""
+
+import argparse
+import importlib
+import multiprocessing
+import resource
+import sys
+import time
+from concurrent.futures import ProcessPoolExecutor
+
+import numpy as np
+from scipy.spatial import cKDTree
+from speed_trackers import TRACKERS, Ours
+
+WARM_UP = 10  # scans that are not timed
+MATCH_DISTANCE = 1.0  # m
+
+
+class Switches:
+    """Counts id switches as CLEAR MOT does: a target keeps its track while that stays near."""
+
+    def __init__(self):
+        self.count, self._last = 0, {}
+
+    def add(self, truth, ids, positions):
+        if not len(ids):
+            return
+        ids, positions = list(ids), np.asarray(positions, dtype=float)
+        row_of = {name: row for row, name in enumerate(ids)}
+        kept = {
+            row_of[name]: target
+            for target, name in self._last.items()
+            if name in row_of
+            and np.hypot(*(positions[row_of[name]] - truth[target])) < MATCH_DISTANCE
+        }
+        distances, rows = cKDTree(positions).query(truth, distance_upper_bound=MATCH_DISTANCE)
+        for target in sorted(set(range(len(truth))) - set(kept.values()), key=distances.item):
+            if distances[target] < MATCH_DISTANCE and rows[target] not in kept:
+                kept[rows[target]] = target
+                self.count += target in self._last and self._last[target] != ids[rows[target]]
+                self._last[target] = ids[rows[target]]
+
+
+def run(make, frames, switches=None):
+    """The median milliseconds per scan."""
+    tracker, times = make(), []
+    for frame in frames:
+        prepared = tracker.prepare(frame.stamp, frame.detections)
+        start = time.perf_counter()
+        result = tracker.step(prepared)
+        times.append(time.perf_counter() - start)
+        if switches:
+            switches.add(frame.truth[:, :2], *tracker.read(result))
+    return 1e3 * np.median(times[WARM_UP:])
+
+
+def installed(names):
+    found = {}
+    for name in names:
+        try:
+            TRACKERS[name][0]()
+            found[name] = TRACKERS[name]
+        except ImportError:
+            print(f"{name} is not installed")
+    return found
+
+
+def compare(crowd, arguments):
+    trackers = installed(arguments.trackers)
+    print(f"{'targets':>8}  {'tracker':<16}{'ms/scan':>9}{'x ours':>8}{'switches':>10}")
+    for size in arguments.sizes:
+        frames = list(crowd(size, arguments.scans))
+        makers = {name: make for name, (make, most) in trackers.items() if size <= most}
+        switches = {name: Switches() for name in makers}
+        best = {name: run(make, frames, switches[name]) for name, make in makers.items()}
+        for _ in range(arguments.repeats - 1):  # in turns, so that all meet the same load
+            for name, make in makers.items():
+                if name == "kalman_tracker" or best[name] < 100:
+                    best[name] = min(best[name], run(make, frames))
+        for name, ms in best.items():
+            ratio = ms / best.get("kalman_tracker", np.nan)
+            print(f"{size:>8}  {name:<16}{ms:>9.3f}{ratio:>8.2f}{switches[name].count:>10}")
+
+
+class WithPile(Ours):
+    """Every scan also has 1,000 detections on one spot."""
+
+    def prepare(self, stamp, points):
+        pile = np.random.default_rng(round(stamp * 10)).normal(-50.0, 0.01, (1000, 2))
+        return super().prepare(stamp, np.vstack([points, pile]))
+
+
+class WithHugeGate(Ours):
+    """A second sensor keeps a track alive whose gate covers the whole crowd."""
+
+    def __init__(self):
+        super().__init__()
+        given = self.tracker._engine.settings.given
+        self.tracker = self.tracker.from_dict({**given, "sensors.far": {"fields": "x y", "R": 1e8}})
+
+    def prepare(self, stamp, points):
+        self.tracker.update("far", stamp - 0.05, {"x": [1e6 * stamp], "y": [0.0]})
+        self.tracker.update("far", stamp - 0.05, {"x": [-1e3], "y": [0.0]})
+        return super().prepare(stamp, points)
+
+
+def peak_megabytes(folder, size, scans):
+    """Run in a fresh process."""
+    sys.path.insert(0, folder)
+    run(Ours, importlib.import_module("crowd").crowd(size, scans))
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+
+
+def main():
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("bench_dir")
+    parser.add_argument("--sizes", type=int, nargs="+", default=[10, 100, 1000, 10_000])
+    parser.add_argument("--trackers", nargs="+", default=list(TRACKERS), choices=list(TRACKERS))
+    parser.add_argument("--scans", type=int, default=100)
+    parser.add_argument("--repeats", type=int, default=3)
+    parser.add_argument("--hard", action="store_true", help="also the worst cases and memory")
+    arguments = parser.parse_args()
+    if arguments.hard:  # first, as a child inherits its parent's peak
+        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+            peak = pool.submit(peak_megabytes, arguments.bench_dir, 10_000, arguments.scans)
+            print(f"10,000 targets: the process peaks at {peak.result():.0f} MB")
+    sys.path.insert(0, arguments.bench_dir)
+    crowd = importlib.import_module("crowd").crowd
+    compare(crowd, arguments)
+    for make in (WithHugeGate, WithPile) if arguments.hard else ():
+        times = [f"{run(make, crowd(size, 20)):.1f} ms at {size}" for size in (1000, 10_000)]
+        print(make.__doc__, ", ".join(times))
+
+
+if __name__ == "__main__":
+    main()
