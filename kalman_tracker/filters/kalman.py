@@ -56,6 +56,15 @@ def correct(
     return Gaussians(space.add(x, linalg.apply(K, innovations)), joseph(P, K, H, R))
 
 
+def tangent(belief: Gaussians, look: Look, z: Floats, R: Floats) -> tuple[Floats, Floats, Floats]:
+    """The innovations, H and R of an update, taken where the sensor model says."""
+    pivots, R = look.linearisation(belief.means, belief.covariances, z, R) or (belief.means, R)
+    innovations, H = look.space.subtract(z, look.measure(pivots)), look.jacobian(pivots)
+    if pivots is not belief.means:
+        innovations += linalg.apply(H, look.measurement.state.subtract(pivots, belief.means))
+    return innovations, H, R
+
+
 class Kalman(Estimator):
     """`kf` and `ekf`."""
 
@@ -73,8 +82,4 @@ class Kalman(Estimator):
         return expect(belief, look)
 
     def update(self, belief: Gaussians, look: Look, z: Floats, R: Floats) -> Gaussians:
-        pivots, R = look.linearisation(*belief, z, R) or (belief.means, R)
-        innovations, H = look.space.subtract(z, look.measure(pivots)), look.jacobian(pivots)
-        if pivots is not belief.means:
-            innovations += linalg.apply(H, self.space.subtract(pivots, belief.means))
-        return correct(self.space, belief, innovations, H, R)
+        return correct(self.space, belief, *tangent(belief, look, z, R))
