@@ -7,8 +7,10 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any
 
+from rclpy.duration import Duration
+
 from kalman_tracker.messages.auxiliary import DIAGNOSTICS_TYPE
-from kalman_tracker.messages.outputs import ODOMETRY
+from kalman_tracker.messages.outputs import MARKERS, ODOMETRY
 from kalman_tracker.messages.pipeline import Pipeline
 from kalman_tracker.node.bond import HEARTBEAT_PERIOD, Bond
 from kalman_tracker.node.inputs import Inputs
@@ -17,6 +19,7 @@ from kalman_tracker.parameters.settings import Settings
 from kalman_tracker.tracking.tracks import Tracks
 
 _DIAGNOSTICS_PERIOD = 1.0  # seconds
+_FAREWELL = 0.5  # seconds, at most
 _DEPTH = 100
 _ODOMETRY_DEPTH = 2000  # a message per track, all at once
 # The engine imports these on first need, which would stall it just as two targets meet.
@@ -88,6 +91,8 @@ class Session:
         self.deactivate()
         self._inputs.close()
         others = [self._diagnostics, self._bond and self._bond.publisher]
+        if MARKERS in self._outputs:  # or their deletion could die with the publisher
+            self._outputs[MARKERS].wait_for_all_acked(Duration(seconds=_FAREWELL))
         for publisher in filter(None, [*self._outputs.values(), *others]):
             self._node.destroy_publisher(publisher)
 

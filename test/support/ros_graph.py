@@ -5,6 +5,7 @@ import signal
 import subprocess
 import sys
 import time
+from functools import cache
 
 import rclpy
 import yaml
@@ -35,7 +36,8 @@ class Inbox:
     """What arrived on a topic: `raw` as bytes, `messages` as rclpy's objects."""
 
     def __init__(self, graph, topic, kind):
-        self._graph, self._topic, self._kind = graph, topic, kind
+        self._graph, self._topic = graph, topic
+        self._decode = cache(lambda data: deserialize_message(data, kind))
         self.raw = []
         self.subscription = graph.node.create_subscription(
             kind, topic, lambda data: self.raw.append(data), RELIABLE, raw=True
@@ -43,7 +45,7 @@ class Inbox:
 
     @property
     def messages(self):
-        return [deserialize_message(data, self._kind) for data in self.raw]
+        return [self._decode(data) for data in self.raw]
 
     def wait(self, count=1):
         """Wait until `count` have arrived in all, and return all messages."""
@@ -130,10 +132,8 @@ class TrackerProcess:
     def stop(self, number=signal.SIGINT):
         """Send Ctrl-C, or another signal, and return the exit code."""
         self.process.send_signal(number)
-        try:
-            return self.process.wait(PATIENCE)
-        finally:
-            self.process.kill()
+        self._graph.until(lambda: self.process.poll() is not None, "the tracker to exit")
+        return self.process.returncode
 
 
 class Graph:
@@ -216,10 +216,14 @@ class Graph:
 
     def close(self):
         """Stop everything. No tracker may have crashed or logged a traceback."""
-        codes = [tracker.stop() for tracker in self.trackers]
-        self._executor.shutdown()
-        self.node.destroy_node()
-        rclpy.shutdown(context=self._context)
+        try:
+            codes = [tracker.stop() for tracker in self.trackers]
+        finally:
+            for tracker in self.trackers:
+                tracker.process.kill()
+            self._executor.shutdown()
+            self.node.destroy_node()
+            rclpy.shutdown(context=self._context)
         for tracker, code in zip(self.trackers, codes, strict=True):
             assert code == 0 and "Traceback" not in tracker.log, tracker.log
 
