@@ -130,10 +130,11 @@ class Examination:
         offset = self._health.offset / NANOSECONDS
         refused = recent["late"] + recent["early"]
         if recent["zero_stamp"]:
+            clock_time = (timeline.now or timeline.present()) / NANOSECONDS
             yield Finding(
                 self._level("zero_stamp"),
                 "zero_stamp",
-                f"Stamps are zero, {timeline.present() / NANOSECONDS:.3f} s behind the clock: "
+                f"Stamps are zero, {clock_time:.3f} s behind the clock: "
                 f"fill in header.stamp, or set {key}.stamp to arrival.",
             )
         elif refused > 0:

@@ -1,5 +1,6 @@
 """Moves the values of a `Reading` from its message's frame into the fixed frame."""
 
+import math
 from collections.abc import Mapping
 
 import numpy as np
@@ -12,6 +13,7 @@ from kalman_tracker.models.viewpoint import Viewpoint
 ACCELERATION = ("ax", "ay", "az")
 VECTORS = (POSITION, ANGLES, VELOCITY, RATES, ACCELERATION)
 DEPEND_ON_MOTION = frozenset((*VELOCITY, *RATES, "speed", "range_rate"))
+_DERIVATIVES = DEPEND_ON_MOTION.union(ACCELERATION)
 
 
 def moved_columns(
@@ -33,10 +35,12 @@ def moved_columns(
     arms = _rotated(columns, POSITION, fields, rotation)
     if arms is not None:
         put(POSITION, arms + viewpoint.position)
-    orientations = _orientations(reading, viewpoint)
-    if orientations is not None:
+    x, y, z, w = viewpoint.quaternion.tolist()
+    if x == y == 0 and "yaw" in columns:  # a level frame, the usual case, changes yaw alone
+        moved["yaw"] = rotations.wrap(columns["yaw"] + 2 * math.atan2(z, w))
+    elif (orientations := _orientations(reading, viewpoint)) is not None:
         put(ANGLES, rotations.angles_from_quaternion(orientations))
-    if DEPEND_ON_MOTION.isdisjoint(fields) and "ax" not in fields and "ay" not in fields:
+    if _DERIVATIVES.isdisjoint(fields):
         return moved
 
     drift, spin = np.zeros((1, 3)), np.zeros(3)
@@ -47,7 +51,7 @@ def moved_columns(
         vectors = _rotated(columns, names, fields, rotation)
         if vectors is not None:
             put(names, vectors + of_frame)
-    if "speed" in fields and orientations is not None:
+    if "speed" in fields and (orientations := _orientations(reading, viewpoint)) is not None:
         forward = rotations.matrix_from_quaternion(orientations)[:, :, 0]
         moved["speed"] = columns["speed"] + np.nan_to_num((drift * forward).sum(axis=1))
     return moved

@@ -33,7 +33,7 @@ class Health:
     def note(self, kind: str, cause: str) -> None:
         """Count one fault, and keep its explanation."""
         self.counts[kind] += 1
-        self.causes[kind] = cause
+        self.causes[kind] = cause[:1000]  # it may quote a garbled message
 
     def receive(self, elapsed: int) -> None:
         """Count a message."""

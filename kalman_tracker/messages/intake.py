@@ -67,6 +67,7 @@ class Intake:
         self._ready: deque[Located] = deque()
         self._had_zero: set[str] = set()
         self._count = 0
+        self._has_news = False  # a transform or calibration has come since the last release
         self._makers: dict[str, ScanMaker] = {}
         self.retune(settings, models)
 
@@ -147,6 +148,7 @@ class Intake:
         yield from self._deliver()
 
     def _store(self, topic: str, data: bytes) -> None:
+        self._has_news = True
         if topic in (topics.MOVING_FRAMES, topics.STATIC_FRAMES):
             for stamp, parent, child, translation, quaternion in decode_transforms(data):
                 if self._settings.output.tf and child.startswith("track_"):
@@ -238,7 +240,10 @@ class Intake:
     def _release(self, give_up: bool = False) -> None:
         """Pass on what has got its transform, and give up what has waited too long."""
         freed: list[Located] = []
+        has_news, self._has_news = self._has_news, False
         for key, queue in list(self._waiting.items()):
+            if not (has_news or give_up or self._has_expired(queue[0])):
+                continue
             # Transforms come in order, so once the newest has its own, no older one will get one.
             hopeless = give_up or (len(queue) > 1 and self._can_locate(queue[-1]))
             while queue:

@@ -39,9 +39,10 @@ def slide(stamp, x):
     return messages.tf_message((ns(stamp), "odom", "laser", (x, 0), 0.0))
 
 
-def test_position_orientation_and_covariance_turn_as_scipy_says():
+@pytest.mark.parametrize("tilt", [0, 1])
+def test_position_orientation_and_covariance_turn_as_scipy_says(tilt):
     rng = np.random.default_rng(0)
-    mount, own = (Rotation.from_quat(q) for q in rng.normal(size=(2, 4)))
+    mount, own = Rotation.from_quat(rng.normal(size=(2, 4)) * [[tilt, tilt, 1, 1], [1, 1, 1, 1]])
     root = rng.normal(size=(6, 6))
     fields = "x y z roll pitch yaw"
     motion = {"axes": "x y z", "static": "roll pitch yaw"}

@@ -266,6 +266,17 @@ def test_zero_stamps_are_named_and_arrival_cures_them():
     assert [step.scan.stamp for step in rig.steps] == [ns(START + i / 10) for i in range(1, 11)]
 
 
+def test_a_lone_sensor_with_zero_stamps_is_told_so_and_may_mend():
+    rig = Rig()
+    for _ in range(10):
+        rig.see("lidar", 0, (1, 1))
+        rig.wait(0.1)
+    assert "Stamps are zero, 1001.000 s behind" in rig.status().message
+    rig.steps.clear()
+    drive(rig, range(10, 20))
+    assert len(rig.steps) == 10 and len(rig.published[-1]) == 1
+
+
 def test_simulated_time_may_start_at_zero():
     rig = Rig(now=0.0)
     for step in range(5):
