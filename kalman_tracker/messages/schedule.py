@@ -30,6 +30,7 @@ class Schedule:
     def start_again(self) -> None:
         """The engine has been reset."""
         self._stamp: int | None = None  # of the last output
+        self._smoothed_until: int | None = None
         self._viewed = 0  # the stamp that the engine was asked about for it
         self._scans: dict[str, tuple[int, int]] = {}  # each sensor's last stamp, and its period
         self._started = self._ticked = self._timeline.elapsed
@@ -87,8 +88,7 @@ class Schedule:
             if topic in self._sensor_of:
                 encoded = [self._windows(self._sensor_of[topic], tracks.stamp_ns, frame_id)]
             elif topic == SMOOTHED:
-                smoothed = engine.smoothed()
-                encoded = [] if smoothed is None else outputs.encode(topic, smoothed, frame_id)
+                encoded = self._smoothed(frame_id)
             else:
                 encoded = outputs.encode(topic, tracks, frame_id, forecast)
             if topic == MARKERS and encoded:
@@ -115,6 +115,12 @@ class Schedule:
             tracks = replace(tracks, stamp_ns=stamp)
         self._stamp, self._shown = tracks.stamp_ns, len(tracks)
         return tracks
+
+    def _smoothed(self, frame_id: str) -> list[bytes]:
+        """Each stamp once, when it has become `output.lag` old."""
+        due = self._engine.smoothed_after(self._smoothed_until)
+        self._smoothed_until = due[-1].stamp_ns if due else self._smoothed_until
+        return [data for tracks in due for data in self._outputs.encode(SMOOTHED, tracks, frame_id)]
 
     def _windows(self, sensor: str, stamp: int, frame_id: str) -> bytes:
         """The gates at the time when the sensor's next scan is due."""

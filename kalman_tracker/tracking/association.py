@@ -6,7 +6,7 @@ import numpy as np
 
 from kalman_tracker.arrays import Floats, Ints, Mask
 from kalman_tracker.parameters.settings import Settings
-from kalman_tracker.tracking.assignment import ASSIGNMENTS, free_of
+from kalman_tracker.tracking.assignment import ASSIGNMENTS, free_of, optimal
 from kalman_tracker.tracking.boxes import boxes_in, overlaps
 from kalman_tracker.tracking.detections import Detections
 from kalman_tracker.tracking.evidence import fit_ratios
@@ -19,7 +19,7 @@ class Associator:
     """Costs pairs by likelihood, and assigns them in order of trust."""
 
     def __init__(self, settings: Settings):
-        self._assign = ASSIGNMENTS[settings.association.type]
+        self._assign = ASSIGNMENTS.get(settings.association.type, optimal)
         self._by_evidence = settings.tracks.confirm_evidence is not None
         self._start_scores = {
             name: PerClass(

@@ -12,7 +12,9 @@ from kalman_tracker.models.model import Sensor, model_warnings
 from kalman_tracker.parameters.declaration import suggestion
 from kalman_tracker.parameters.settings import CONTROL, Settings
 from kalman_tracker.tracking.detections import LARGEST_VALUE, field_matrix, prepare
+from kalman_tracker.tracking.hindsight import require_smoothing
 from kalman_tracker.tracking.history import History
+from kalman_tracker.tracking.lag import FixedLag
 from kalman_tracker.tracking.publishing import SearchWindows, View
 from kalman_tracker.tracking.scan import Outcome, Scan
 from kalman_tracker.tracking.step import Stepper
@@ -30,9 +32,11 @@ class Engine:
         self.reset()
 
     def _use(self, stepper: Stepper) -> None:
+        if stepper.settings.output.lag:
+            require_smoothing(stepper.estimator, "output.lag is set")
         self.stepper, self.settings = stepper, stepper.settings
         self._window = to_nanoseconds(self.settings.timing.window)
-        self._memory = max(self._window, to_nanoseconds(self.settings.output.lag))
+        self._lag, self._smoother = to_nanoseconds(self.settings.output.lag), FixedLag(stepper)
 
     def reset(self) -> None:
         """Forget everything; ids start from 1 again."""
@@ -86,13 +90,16 @@ class Engine:
             count = len(detections.z) + detections.invalid + detections.below_score
             if len(detections.z) or scan.sensor not in self._last_looks:
                 self._last_looks[scan.sensor] = detections.look, detections.R
-        newest = scan.stamp if newest is None else max(newest, scan.stamp)
+        previous = scan.stamp if newest is None else newest
+        newest = max(previous, scan.stamp)
         if scan.stamp < newest - self._window or not self.history.reaches(scan.stamp):
             return Outcome(scan.sensor, scan.stamp, late=True, detections=count)
         with np.errstate(all="ignore"):  # what is not finite is dealt with where it shows
             outcome = self.history.insert(scan.stamp, move)
         self._serial += 1
-        self.history.forget_before(newest - self._memory)
+        # The stamps that this scan has put `output.lag` behind are yet to be smoothed.
+        needed = previous - self._lag if self._lag else newest
+        self.history.forget_before(min(newest - self._window, needed))
         return outcome
 
     def _sensor(self, name: str) -> Sensor:
@@ -115,6 +122,16 @@ class Engine:
     def tracks(self) -> Tracks:
         """The published tracks at the newest stamp."""
         return self._view().tracks()
+
+    def smoothed(self) -> Tracks | None:
+        """The tracks at the last stamp that is `output.lag` old, given all scans since."""
+        return next(iter(self.smoothed_after(None)), None)
+
+    def smoothed_after(self, stamp: int | None) -> list[Tracks]:
+        """As `smoothed`, for every stamp after the given one that is still kept."""
+        if not self._lag or self.stamp is None:
+            return []
+        return self._smoother.tracks(self.history.snapshots(), self.stamp - self._lag, stamp)
 
     def predict(self, stamp: int) -> Tracks:
         """The tracks predicted to a stamp, without those that will be stale by then."""

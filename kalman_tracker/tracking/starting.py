@@ -7,7 +7,9 @@ from kalman_tracker.errors import ParameterError
 from kalman_tracker.filters import linalg
 from kalman_tracker.filters.beliefs import Gaussians, put, take
 from kalman_tracker.filters.estimator import Estimator
+from kalman_tracker.models.matrices import Reader
 from kalman_tracker.models.model import Model
+from kalman_tracker.models.motion_building import state_axis
 from kalman_tracker.parameters.settings import Settings
 from kalman_tracker.tracking import birth
 from kalman_tracker.tracking.camera_motion import VELOCITY
@@ -15,6 +17,15 @@ from kalman_tracker.tracking.detections import Detections
 from kalman_tracker.tracking.gating import Pairs
 from kalman_tracker.tracking.scan import CARRIED
 from kalman_tracker.tracking.table import KEYS_PER_SCAN, Population, TrackTable
+
+
+def _first_states(detections: Detections, rows: Ints, x0: Floats, P0: Floats) -> Gaussians:
+    z, R = detections.z.take(rows, axis=0), detections.noise(rows)
+    if detections.units is None:
+        return birth.from_one(detections.look, z, R, x0, P0)
+    scales = detections.units.take(rows)[:, None, None] ** 2
+    means, covariances = birth.from_one(detections.look, z, R / scales, x0, P0)
+    return Gaussians(means, covariances * scales)
 
 
 class Starter:
@@ -28,6 +39,12 @@ class Starter:
         self._axes = birth.differenced_axes(model.space, measured)
         self._lasting = model.space.indices(("x", "y", "z", *settings.motion.static))
         self._lasting += model.space.angles
+        reader, axis = Reader(settings.constants), state_axis(model.space)
+        self._class_P0 = {
+            name: reader.covariance(f"classes.{name}.P0", own.P0, axis)
+            for name, own in settings.classes.items()
+            if own.P0
+        }
         if self._from_two and not self._axes:
             raise ParameterError(
                 f"tracks.start is two_detections, but the state ({' '.join(model.space.names)}) "
@@ -56,6 +73,7 @@ class Starter:
             scores=np.ones(count),
             evidence=np.zeros(count),
             support=np.zeros(count),
+            existence=np.full(count, np.nan),
             classes=no_texts,
             class_margins=np.zeros(count),
             identities=no_texts,
@@ -77,16 +95,14 @@ class Starter:
         self, detections: Detections, rows: Ints, serial: int, others: Population
     ) -> Population:
         """Tracks at the given detections, with no hit recorded yet."""
-        z, R = detections.z.take(rows, axis=0), detections.noise(rows)
         x0, P0 = self._prior(others)
         if detections.sensor.settings.camera_motion:
             x0 = self._with_common_velocity(x0, others)
-        if detections.units is None:
-            prior = birth.from_one(detections.look, z, R, x0, P0)
-        else:
-            scales = detections.units.take(rows)[:, None, None] ** 2
-            means, covariances = birth.from_one(detections.look, z, R / scales, x0, P0)
-            prior = Gaussians(means, covariances * scales)
+        prior = _first_states(detections, rows, x0, P0)
+        if detections.classes is not None:
+            for name, own_P0 in self._class_P0.items():
+                if len(own := (detections.classes.take(rows) == name).nonzero()[0]):
+                    prior = put(prior, own, _first_states(detections, rows[own], x0, own_P0))
         keys = serial * KEYS_PER_SCAN + detections.rows.take(rows)
         return self._unseen(prior, keys, detections.stamp)
 

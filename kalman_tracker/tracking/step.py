@@ -146,7 +146,8 @@ class Stepper:
         tracks = self._starter.with_second_detections(tracks, matched, detections)
 
         wanted = self._unclaimed(claimed, matches, detections, weak)
-        starting = wanted[: max(self.settings.limits.tracks - tracks.size, 0)]
+        room = min(self.settings.limits.tracks, self.estimator.most_tracks) - tracks.size
+        starting = wanted[: max(room, 0)]
         seen, rows = matched.tracks, matched.detections
         if len(starting):
             seen = np.concatenate([seen, tracks.size + np.arange(len(starting))])
@@ -187,6 +188,7 @@ class Stepper:
             missed=missed_count,
             matches=matches,
             noise_scale=scale,
+            warning=self.estimator.warning(belief),
         )
 
     def _follow_camera(
@@ -214,7 +216,8 @@ class Stepper:
         # x0 may be a poor guess with a confident P0, and the first measurement must update it.
         untried = self._single and len(means) == 1 and table.hits[0] == 0
         probability = 1.0 if untried else detections.sensor.settings.gate
-        pairs = gate(expected, detections.look.noise_gain(means), detections, probability)
+        threshold = self.estimator.threshold(probability, detections.look.space.size)
+        pairs = gate(expected, detections.look.noise_gain(means), detections, threshold)
         return self._succession.allowed(pairs, table, detections)
 
     def _update(

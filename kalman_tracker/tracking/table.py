@@ -24,6 +24,7 @@ class TrackTable(NamedTuple):
     scores: Floats
     evidence: Floats  # log odds that the target is there; 0 unless tracks are judged by it
     support: Floats  # all its evidence up to the last detection, without bounds
+    existence: Floats  # under PDA and JPDA, the probability of its target; else NaN
     classes: Texts
     class_margins: Floats  # how far that class leads the vote
     identities: Texts  # "" unless a sensor associates by id

@@ -3,20 +3,25 @@
 import math
 import os
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from kalman_tracker.arrays import NANOSECONDS, Floats, Texts, to_nanoseconds
-from kalman_tracker.errors import InputError
+from kalman_tracker.errors import InputError, ParameterError
 from kalman_tracker.models.viewpoint import Viewpoint
 from kalman_tracker.parameters.files import load_settings
 from kalman_tracker.parameters.settings import Settings
 from kalman_tracker.tracking.engine import LARGEST_STAMP, Engine
-from kalman_tracker.tracking.scan import CARRIED, Scan
+from kalman_tracker.tracking.publishing import SearchWindows
+from kalman_tracker.tracking.scan import CARRIED, Outcome, Scan
+from kalman_tracker.tracking.smoothing import smooth
 from kalman_tracker.tracking.tracks import Tracks
+
+_Columns = Mapping[str, ArrayLike]
+_Arguments = tuple[str, float, _Columns] | tuple[str, float, _Columns, Mapping[str, ArrayLike]]
 
 
 class Tracker:
@@ -51,10 +56,68 @@ class Tracker:
         replaces the file's. `sensor_pose`, x y yaw or x y z roll pitch yaw, replaces its `pose`.
         Whatever has to be dropped raises a RuntimeWarning.
         """
+        _report(self._engine.process(self._scan(sensor, stamp, columns, R, sensor_pose)))
+        return self._engine.tracks()
+
+    def predict(self, stamp: float) -> Tracks:
+        """Return the tracks predicted to a later stamp. The tracker does not change."""
+        return self._engine.predict(self._ahead(stamp))
+
+    def forecast(self) -> list[Tracks]:
+        """Return the tracks at each `output.horizon_step` up to `output.horizon` from now."""
+        return [] if self._engine.stamp is None else self._engine.forecast(self._engine.stamp)
+
+    def search_windows(self, sensor: str, stamp: float) -> SearchWindows:
+        """Return each track's gate for a scan that the sensor would give with this stamp."""
+        return self._engine.search_windows(sensor, self._ahead(stamp, self._offset(sensor)))
+
+    def smoothed(self) -> Tracks | None:
+        """Return the tracks of `output.lag` ago in the light of all scans since.
+
+        They have the last stamp that is at least that old. Until there is one, return None.
+        """
+        if not self._engine.settings.output.lag:
+            raise ParameterError("output.lag is 0: set it to the seconds to smooth over.")
+        return self._engine.smoothed()
+
+    def smooth_recording(self, scans: Iterable[_Arguments]) -> list[Tracks]:
+        """Return the tracks at each stamp of a whole recording, as `replay --smooth` does.
+
+        Each scan is `(sensor, stamp, columns)`, optionally followed by a dict of the keywords of
+        `update`. They may be in any order. The tracker's own tracks are neither used nor changed.
+        """
+        made = [self._scan(*scan[:3], **dict(*scan[3:])) for scan in scans]
+        made.sort(key=lambda scan: scan.stamp)
+        outcomes: list[Outcome] = []
+        tracks = list(smooth(self._engine.settings, made, outcomes.append))
+        for outcome in outcomes:
+            _report(outcome)
+        return tracks
+
+    def reset(self) -> None:
+        """Forget all tracks and stamps; ids start from 1 again."""
+        self._engine.reset()
+
+    def _ahead(self, stamp: float, offset: int = 0) -> int:
+        wanted, newest = _nanoseconds(stamp) + offset, self._engine.stamp
+        if newest is not None and wanted < newest:
+            raise InputError(f"Cannot predict back to {stamp} s from {newest / NANOSECONDS} s.")
+        return wanted
+
+    def _offset(self, sensor: str) -> int:
         inputs = self._engine.settings.inputs
-        fields, offset = (
-            (inputs[sensor].fields, inputs[sensor].time_offset) if sensor in inputs else ((), 0.0)
-        )
+        return to_nanoseconds(inputs[sensor].time_offset) if sensor in inputs else 0
+
+    def _scan(
+        self,
+        sensor: str,
+        stamp: float,
+        columns: Mapping[str, ArrayLike],
+        R: ArrayLike | None = None,
+        sensor_pose: ArrayLike | None = None,
+    ) -> Scan:
+        inputs = self._engine.settings.inputs
+        fields = inputs[sensor].fields if sensor in inputs else ()
         if not len(columns.keys()):
             columns = dict.fromkeys(fields, ())
         numbers = {
@@ -63,9 +126,9 @@ class Tracker:
             if name in columns
         }
         count = _common_length(numbers)
-        scan = Scan(
+        return Scan(
             sensor,
-            _nanoseconds(stamp) + to_nanoseconds(offset),
+            _nanoseconds(stamp) + self._offset(sensor),
             numbers,
             scores=numbers.get("score"),
             classes=_texts("class", columns["class"], count) if "class" in columns else None,
@@ -73,27 +136,6 @@ class Tracker:
             noise=None if R is None else self._noise(sensor, R, count),
             viewpoint=None if sensor_pose is None else _viewpoint(sensor_pose),
         )
-        outcome = self._engine.process(scan)
-        if outcome.late:
-            _warn(
-                f"The scan of {sensor} at {stamp} s is older than timing.window, and was dropped."
-            )
-        if outcome.invalid:
-            _warn(f"Dropped detections of {sensor} with a value that is not finite, or a bad R.")
-        if outcome.over_limit:
-            _warn("limits.tracks is reached, so no new track starts.")
-        return self._engine.tracks()
-
-    def predict(self, stamp: float) -> Tracks:
-        """Return the tracks predicted to a later stamp. The tracker does not change."""
-        wanted, newest = _nanoseconds(stamp), self._engine.stamp
-        if newest is not None and wanted < newest:
-            raise InputError(f"Cannot predict back to {stamp} s from {newest / NANOSECONDS} s.")
-        return self._engine.predict(wanted)
-
-    def reset(self) -> None:
-        """Forget all tracks and stamps; ids start from 1 again."""
-        self._engine.reset()
 
     def _noise(self, sensor: str, R: ArrayLike, count: int) -> Floats | None:
         if sensor not in self._engine.sensors:
@@ -107,8 +149,18 @@ class Tracker:
         return matrix
 
 
+def _report(outcome: Outcome) -> None:
+    sensor, stamp = outcome.sensor, outcome.stamp / NANOSECONDS
+    if outcome.late:
+        _warn(f"The scan of {sensor} at {stamp} s is older than timing.window, and was dropped.")
+    if outcome.invalid:
+        _warn(f"Dropped detections of {sensor} with a value that is not finite, or a bad R.")
+    if outcome.over_limit:
+        _warn("limits.tracks is reached, so no new track starts.")
+
+
 def _warn(text: str) -> None:
-    warnings.warn(text, RuntimeWarning, stacklevel=3)
+    warnings.warn(text, RuntimeWarning, stacklevel=4)
 
 
 def _nanoseconds(stamp: float) -> int:

@@ -11,7 +11,8 @@ class AssociationSettings:
 
     type: str = choice(
         "optimal",
-        ("optimal", "greedy"),
+        ("optimal", "greedy", "pda", "jpda"),
         "`optimal` takes the likeliest set of pairs inside the gates; `greedy` takes the likeliest "
-        "pair first.",
+        "pair first. For [heavy clutter](clutter.md), `pda` weighs all detections in a gate, and "
+        "`jpda` also keeps close targets apart.",
     )
