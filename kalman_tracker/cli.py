@@ -16,6 +16,7 @@ from kalman_tracker.errors import TrackerError
 COMMANDS = {
     "check": "Validate a parameter file, and show what it means.",
     "replay": "Track the detections of a CSV file or a bag.",
+    "tune": "Learn the noise, time offsets and clutter from recordings.",
     "simulate": "Write the detections of a simulated scene.",
 }
 _OFFLINE_PACKAGES = ("rosbags", "lz4", "backports", "matplotlib", "ruamel", "tqdm")

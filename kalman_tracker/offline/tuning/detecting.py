@@ -1,0 +1,79 @@
+"""How often a sensor sees a target, and how much it sees that is none."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from kalman_tracker.offline.tuning.passes import Pass, detections_of, volume
+from kalman_tracker.parameters.sections.sensor import SensorSettings
+from kalman_tracker.tracking.table import KEYS_PER_SCAN
+from kalman_tracker.tracking.visibility import in_view
+
+_LEAST_CHANCES = 50
+_LEAST_STRAYS = 20
+_STRAYS_PER_BOX = 30  # few enough that a moving sensor's view is much the same for all
+_SUREST = 0.999  # at 1, a single miss would be proof against a track
+
+
+class Estimate(NamedTuple):
+    """A value and its standard error."""
+
+    value: float
+    error: float
+
+
+class Sightings(NamedTuple):
+    """One sensor's counts. Those of several stretches add up."""
+
+    chances: int  # scans with a target in view, between its first and last detection
+    hits: int
+    strays: int  # detections of no target
+    searched: float  # the volume of the sensor's view, times its scans
+
+
+def count_sightings(run: Pass, targets: Mapping[int, set[str]], sensor: str) -> Sightings:
+    """Count over one pass."""
+    moments = run.of(sensor)
+    seen = [targets.keys() & m.outcome.matches.keys.tolist() for m in moments]
+    last = {key: index for index, keys in enumerate(seen) for key in keys}
+    first = {key: index for index, keys in reversed(list(enumerate(seen))) for key in keys}
+    chances = hits = 0
+    strays = []
+    for index, (scan, outcome, _, after) in enumerate(moments):
+        keys, matches = after.tracks.table.keys.tolist(), outcome.matches
+        due = [row for row, key in enumerate(keys) if first.get(key, index) < index < last[key]]
+        found = sum(keys[row] in seen[index] for row in due)
+        chances, hits = chances + found, hits + found
+        unseen = [row for row in due if keys[row] not in seen[index]]
+        if not unseen and not outcome.gated_out and len(seen[index]) == len(matches.keys):
+            continue
+        detections = detections_of(scan, run.stepper)
+        means = run.stepper.estimator.moments(after.tracks.belief).means
+        chances += int(in_view(means[unseen], detections).sum())
+        real = matches.detections[[key in targets for key in matches.keys.tolist()]]
+        starts = set(outcome.started_keys.tolist()) & targets.keys()
+        real = np.append(real, [key % KEYS_PER_SCAN for key in starts])
+        if detections.look.space.names == detections.sensor.fields:
+            strays.append(detections.z[~np.isin(detections.rows, real)])
+    if (count := sum(map(len, strays))) < _LEAST_STRAYS:
+        return Sightings(chances, hits, 0, 0.0)
+    boxes = np.array_split(np.concatenate(strays), max(count // _STRAYS_PER_BOX, 1))
+    view = float(np.mean([volume(box) for box in boxes]))
+    return Sightings(chances, hits, count, view * len(moments))
+
+
+def estimates(counts: Sequence[Sightings], sensor: SensorSettings) -> dict[str, Estimate]:
+    """Those of `detection_probability` and `clutter_density` that the counts determine."""
+    chances, hits, strays, searched = map(sum, zip(*counts, strict=True))
+    found = {}
+    if chances >= _LEAST_CHANCES:
+        probability = min((hits + 0.5) / (chances + 1) / sensor.gate, _SUREST)
+        error = math.sqrt(probability * (1 - probability) / chances)
+        found["detection_probability"] = Estimate(probability, error)
+    # The gate turns some true detections away, and they are no clutter.
+    false = strays - hits * (1 - sensor.gate)
+    if false >= max(_LEAST_STRAYS, strays / 2):
+        found["clutter_density"] = Estimate(false / searched, math.sqrt(strays) / searched)
+    return found

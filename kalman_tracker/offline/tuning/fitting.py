@@ -1,0 +1,140 @@
+"""Maximise the likelihood for one association, and judge what the data determine."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import minimize
+
+from kalman_tracker.arrays import Floats, Mask
+from kalman_tracker.errors import InputError
+from kalman_tracker.offline.tuning.likelihood import Evaluation, Likelihood
+from kalman_tracker.offline.tuning.unknowns import Unknown
+
+WEAK = 0.5  # a standard error of a log variance above which it is poorly determined
+WEAK_OFFSET = 0.1  # seconds
+SIGNIFICANT = 3.0  # standard errors by which a time offset must differ to be changed
+
+# A faint prior settles what the data leave open: near the file's value, and scaled like the
+# other entries of its key.
+_PRIOR_SIGMA, _KEY_SIGMA = 10.0, 2.0
+_OFFSET_UNIT = 0.1  # seconds that the optimiser takes for as long a step as a factor of e
+_RULED_OUT = 2.0  # the rise in cost at 95% confidence
+_CONVERGED = 0.01  # of the cost
+_IMPOSSIBLE = 1e30
+
+
+class Fit(NamedTuple):
+    """A guess at the unknowns."""
+
+    guess: Floats
+    errors: Floats  # standard errors
+    cost: float
+
+
+class _Converged(Exception):
+    """Ends the search. Older SciPy has no other way."""
+
+
+def _prior(keys: Sequence[str], free: Mask) -> Floats:
+    """Its precision. What is held has no part in it, so that it does not pull at the rest."""
+    same = np.array([[a == b for a in keys] for b in keys]) * np.outer(free, free)
+    about_mean = np.diag(free) - same / np.maximum(same.sum(axis=1), 1)
+    precision: Floats = np.diag(free) / _PRIOR_SIGMA**2 + about_mean / _KEY_SIGMA**2
+    return precision
+
+
+class Fitter:
+    """Guesses here have one more entry, an offset of all sensors at once.
+
+    That one is never written. It takes up the lag or lead of a poor motion model, which would
+    otherwise be blamed on one sensor's clock.
+    """
+
+    def __init__(self, likelihood: Likelihood, unknowns: Sequence[Unknown], origin: Floats):
+        self._origin = np.append(origin, 0.0)
+        self._is_offset = np.array([u.is_offset for u in unknowns] + [True])
+        self._units = np.where(self._is_offset, _OFFSET_UNIT, 1.0)
+        self._keys, self._has_modes = [u.key for u in unknowns] + [""], likelihood.has_modes
+        self._cached = lru_cache(maxsize=64)(lambda g: likelihood(np.array(g) - self._origin))
+        if (start := self._at(self._origin)) is None:
+            raise InputError(
+                "The innovations have no likelihood, as their covariance is singular: give every "
+                "sensor an R above 0."
+            )
+        self._acts = np.diagonal(start.information) > 0
+        self._acts[-1] &= self._acts[:-1][self._is_offset[:-1]].any()
+
+    def _at(self, guess: Floats) -> Evaluation | None:
+        return self._cached(tuple(guess))
+
+    def _errors(self, found: Evaluation, free: Mask) -> Floats:
+        block = np.ix_(free, free)
+        # With modes, `information` is that of a filter which is told the mode.
+        information = (found.scatter if self._has_modes else found.information)[block]
+        own = np.maximum(np.diagonal(information), 1e-30)
+        correlations = information / np.sqrt(np.outer(own, own)) + 1e-9 * np.eye(len(own))
+        heavy_tails = np.maximum(np.diagonal(found.scatter[block]) / own, 1.0)
+        errors = np.full(len(free), np.inf)
+        errors[free] = np.sqrt(np.abs(np.diagonal(np.linalg.inv(correlations))) / own * heavy_tails)
+        return errors
+
+    def _maximise(self, start: Floats, free: Mask) -> Fit:
+        """Fisher scoring within a trust region."""
+        units, best = self._units[free], [Fit(start, np.full(len(free), np.inf), _IMPOSSIBLE)]
+        prior = _prior(self._keys, free)
+
+        def terms(steps: Floats) -> tuple[float, Floats, Floats]:
+            guess = start.copy()
+            guess[free] += steps * units
+            if (found := self._at(guess)) is None:
+                return _IMPOSSIBLE, np.ones(len(units)), np.eye(len(units))
+            pull = prior @ guess
+            cost = found.cost + float(guess @ pull) / 2
+            gradient = (found.gradient + pull)[free] * units
+            curvature = (found.information + prior)[np.ix_(free, free)] * np.outer(units, units)
+            if cost <= min(objectives, default=cost):
+                objectives.append(cost)
+                best[0] = Fit(guess, self._errors(found, free), found.cost)
+                if gradient @ np.linalg.solve(curvature, gradient) / 2 < _CONVERGED:
+                    raise _Converged
+            return cost, gradient, curvature
+
+        objectives: list[float] = []
+        with suppress(_Converged):
+            if terms(np.zeros(len(units)))[0] < _IMPOSSIBLE:
+                minimize(
+                    lambda steps: terms(steps)[:2],
+                    np.zeros(len(units)),
+                    method="trust-exact",
+                    jac=True,
+                    hess=lambda steps: terms(steps)[2],
+                    options={"initial_trust_radius": 2.0, "max_trust_radius": 6.0, "maxiter": 20},
+                )
+        return best[0]
+
+    def fit(self) -> Fit:
+        """The likeliest guess. A time offset changes only where the data demand it."""
+        found = self._maximise(np.where(self._acts, self._origin, 0.0), self._acts)
+        if not self._acts[-1]:
+            return found
+        guess, errors = found.guess.copy(), found.errors
+        doubtful = (np.abs(guess) < SIGNIFICANT * errors) | (errors > WEAK_OFFSET)
+        guess[self._is_offset & doubtful] = guess[-1] = 0.0
+        return Fit(guess, errors, found.cost)
+
+    def settle(self, found: Fit) -> tuple[Fit, Mask]:
+        """Put back each noise that the data cannot tell from the file's, and say which changed."""
+        free = self._acts & ~self._is_offset
+        fit, tried = self._maximise(found.guess, free), ~free
+        while (weak := ~tried & (fit.errors > WEAK)).any():
+            worst = int(np.where(weak, fit.errors, 0.0).argmax())
+            tried[worst] = True
+            guess, others = fit.guess.copy(), free.copy()
+            guess[worst], others[worst] = 0.0, False
+            without = self._maximise(guess, others)
+            if without.cost < fit.cost + _RULED_OUT:
+                fit, free = without, others
+        return fit._replace(errors=np.where(self._is_offset, found.errors, fit.errors)), free

@@ -1,0 +1,93 @@
+"""The parts of a recording that are used: all of a short one, and samples of a long one."""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+from itertools import groupby
+from pathlib import Path
+from typing import NamedTuple
+
+from kalman_tracker.arrays import to_nanoseconds
+from kalman_tracker.offline.recording import read_scans
+from kalman_tracker.parameters.settings import CONTROL, Settings
+from kalman_tracker.tracking.scan import Scan
+
+HELD_OUT = 0.2
+_MOST_BLOCKS = 8  # of one recording
+_BLOCK_SCANS, _BLOCK_DETECTIONS = 1500, 5000  # either ends a block...
+_SCANS_PER_SENSOR = 100  # ...once its slowest sensor has this many,
+_LONGEST_BLOCK = 10_000  # or it has this many in all
+_LEAD_IN = 100  # scans that bring the tracks up to speed before the held-out ones
+
+
+def count_of(scan: Scan) -> int:
+    """The number of detections."""
+    return len(next(iter(scan.columns.values()), ()))
+
+
+class Stretch(NamedTuple):
+    """Scans that follow one another. Their stamps have no time offset."""
+
+    scans: Sequence[Scan]
+    counted_from: int = 0  # earlier scans only prepare the tracks
+
+    def split(self) -> tuple["Stretch", "Stretch"]:
+        """The part to fit, and the held-out end."""
+        cut = round(len(self.scans) * (1 - HELD_OUT))
+        start = max(cut - _LEAD_IN, 0)
+        return Stretch(self.scans[:cut]), Stretch(self.scans[start:], cut - start)
+
+    def head(self, scans: int, detections: int) -> "Stretch":
+        """From the first detection until each sensor has that many scans and detections."""
+        heard = [(i, s) for i, s in enumerate(self.scans) if s.sensor != CONTROL and count_of(s)]
+        wanting = {scan.sensor: (scans, detections) for _, scan in heard}
+        for number, (index, scan) in enumerate(heard):
+            left = wanting[scan.sensor]
+            wanting[scan.sensor] = left[0] - 1, left[1] - count_of(scan)
+            if max(map(max, wanting.values())) <= 0 or number > 20 * max(scans, detections):
+                return Stretch(self.scans[heard[0][0] : index + 1])
+        return self
+
+
+def shifted(scan: Scan, settings: Settings, sign: int = 1) -> Scan:
+    """The scan with its sensor's time offset added, or taken away."""
+    offset = to_nanoseconds(settings.inputs[scan.sensor].time_offset)
+    return replace(scan, stamp=scan.stamp + sign * offset) if offset else scan
+
+
+def _blocks(scans: Iterable[Scan]) -> Iterator[list[Scan]]:
+    block: list[Scan] = []
+    heard: Counter[str] = Counter()
+    detections = 0
+    for scan in scans:
+        block.append(scan)
+        heard[scan.sensor] += 1
+        detections += count_of(scan)
+        is_full = len(block) >= _BLOCK_SCANS or detections >= _BLOCK_DETECTIONS
+        if (is_full and min(heard.values()) >= _SCANS_PER_SENSOR) or len(block) >= _LONGEST_BLOCK:
+            yield block
+            block, heard, detections = [], Counter(), 0
+    if block:
+        yield block
+
+
+class Sample(NamedTuple):
+    """What is kept of one recording."""
+
+    stretches: list[Stretch]
+    total: int  # its scans, kept or not
+
+
+def read_sample(path: Path, settings: Settings) -> Sample:
+    """Stream a recording, and keep evenly spaced blocks of it in bounded memory."""
+    kept: list[tuple[int, int, list[Scan]]] = []
+    stride, number, total = 1, 0, 0
+    for epoch, records in groupby(read_scans(path, settings), lambda record: record.epoch):
+        for block in _blocks(shifted(record.scan, settings, -1) for record in records):
+            if number % stride == 0:
+                kept.append((epoch, number, block))
+            if len(kept) > _MOST_BLOCKS:
+                kept, stride = kept[::2], 2 * stride
+            number, total = number + 1, total + len(block)
+    runs = groupby(kept, lambda entry: entry[0] if stride == 1 else entry[1])
+    return Sample([Stretch([s for *_, block in run for s in block]) for _, run in runs], total)
