@@ -8,14 +8,14 @@
       axes: x y z
       noise: 1.5 1.5 0.1
       static: yaw length width height
-      static_noise: 0.03 0.0005 0.0005 0.0005
+      static_noise: 0.03 0.0003 0.0003 0.0003
       P0: 100 100 1 100 100 0.25 1 1 1 1
     sensors:
       lidar:
         topic: detections
         type: vision_msgs/Detection3DArray
         fields: x y z yaw length width height
-        R: 0.08 0.08 0.2 0.04 0.2 0.014 0.014   # at score 0.5
+        R: 0.07 0.07 0.2 0.03 0.3 0.012 0.012   # at score 0.5
         score_noise: 0.2
         ambiguous_heading: true
         gate: 0.999
@@ -29,17 +29,19 @@
       fit_weight: 0.2               # false boxes stay put, so a good fit proves little
       tentative_timeout: 0.6
       coast_time: 0.0               # a car that goes undetected has mostly left the view
-      timeout: 3.0
+      timeout: 2.5
       merge_distance: 0.5
-      smoothed_evidence: 6.0
-      join_time: 4.0
+      smoothed_evidence: 25.0
+      join_time: 3.0
     classes:
       pedestrian:
         R:
-          lidar: 0.04 0.04 0.05 4.0 0.17 0.022 0.022
+          lidar: 0.03 0.03 0.08 10.0 0.3 0.022 0.022
+        P0: 100 100 1 4 4 0.25 1 1 1 1   # nobody walks at 10 m/s
         Q_scale: 0.6
         neutral_score: 0.88
         fit_weight: 0.0
         confirm_evidence: 0.5
+        smoothed_evidence: 3.0
         coast_time: 0.45
         merge_distance: 0.25

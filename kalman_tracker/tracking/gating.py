@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kalman_tracker.arrays import Floats, Ints, Mask
-from kalman_tracker.filters import chi_square, linalg
+from kalman_tracker.filters import linalg
 from kalman_tracker.filters.beliefs import Gaussians, take
 from kalman_tracker.models.rotations import wrap
 from kalman_tracker.tracking.candidates import all_pairs, nearby_pairs
@@ -31,11 +31,10 @@ class Pairs(NamedTuple):
 
 
 def gate(
-    expected: Gaussians, noise_gain: Floats | None, detections: Detections, probability: float
+    expected: Gaussians, noise_gain: Floats | None, detections: Detections, threshold: float
 ) -> Pairs:
-    """The pairs whose innovation, with angles wrapped, lies within the given probability."""
+    """The pairs whose innovation, with angles wrapped, has at most this squared distance."""
     space = detections.look.space
-    threshold = chi_square.quantile(probability, space.size)
     tracks, rows = _candidates(expected, noise_gain, detections, threshold)
     z, R = detections.z.take(rows, axis=0), detections.noise(rows)
     if noise_gain is not None:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kalman_tracker.arrays import Ints
-from kalman_tracker.filters import linalg
+from kalman_tracker.filters import chi_square, linalg
 from kalman_tracker.filters.beliefs import Gaussians
 from kalman_tracker.models.landmarks import Mapped
 from kalman_tracker.models.measurement import Look
@@ -81,7 +81,7 @@ def _nearest(
     H = whole.jacobian(robot.means).reshape(len(model.names), size, -1)
     centres = whole.measure(robot.means).reshape(-1, size)
     expected = Gaussians(centres, linalg.sandwich(H, robot.covariances))
-    pairs = gate(expected, None, scan, scan.sensor.settings.gate)
+    pairs = gate(expected, None, scan, chi_square.quantile(scan.sensor.settings.gate, size))
     wanted = named[pairs.detections]
     pairs = pairs.where((wanted == _ANY) | (wanted == pairs.tracks))
     if len(pairs.tracks) <= 1:

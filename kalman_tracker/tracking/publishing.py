@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kalman_tracker.arrays import Floats, Ints, to_nanoseconds
-from kalman_tracker.filters import chi_square, linalg
+from kalman_tracker.filters import linalg
 from kalman_tracker.filters.beliefs import Gaussians
 from kalman_tracker.models import derived
 from kalman_tracker.models.measurement import Look
@@ -119,7 +119,9 @@ class View(NamedTuple):
         """The gates of the tracks that the sensor's model can see."""
         blind = sensor.needs_camera and look.viewpoint.projection is None
         size, ids = len(sensor.fields), self.shown.table.ids
-        threshold = chi_square.quantile(min(sensor.settings.gate, _WIDEST_WINDOW), size)
+        threshold = self.stepper.estimator.threshold(
+            min(sensor.settings.gate, _WIDEST_WINDOW), size
+        )
         if blind:
             nothing = np.empty((0, size)), np.empty((0, size, size))
             return SearchWindows(self.stamp, ids[:0], sensor.fields, *nothing, threshold)

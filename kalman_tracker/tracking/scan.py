@@ -65,6 +65,7 @@ class Outcome:
     missed: int = 0  # confirmed tracks in view that got no detection
     matches: Matches = field(default_factory=Matches)
     noise_scale: float = 1.0  # the factor that adaptive noise puts on this sensor's R
+    warning: str = ""  # the filter's, about this update
 
     @property
     def started(self) -> int:

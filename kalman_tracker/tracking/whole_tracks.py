@@ -7,6 +7,7 @@ from kalman_tracker.filters import chi_square, linalg
 from kalman_tracker.filters.beliefs import Gaussians, put, take
 from kalman_tracker.tracking.assignment import greedy
 from kalman_tracker.tracking.candidates import nearby_pairs
+from kalman_tracker.tracking.per_class import PerClass
 from kalman_tracker.tracking.pieces import Pieces
 from kalman_tracker.tracking.step import Stepper
 from kalman_tracker.tracking.table import Population
@@ -18,10 +19,10 @@ def assemble(stepper: Stepper, pieces: Pieces, confirmed: list[list[int]]) -> li
     """The chains of pieces to publish under one id each, given those that the filter published."""
     rules, table = stepper.settings.tracks, pieces.table
     named = [chain for chain in confirmed if table.identities[chain[-1]]]
-    if rules.smoothed_evidence is None:
-        eligible = table.confirmed
-    else:
-        eligible = table.support > min(rules.smoothed_evidence, 0.0)
+    usual = np.nan if rules.smoothed_evidence is None else rules.smoothed_evidence
+    needed = PerClass(stepper.settings, "smoothed_evidence", usual).of(table.classes)
+    needed = np.broadcast_to(needed, table.support.shape)
+    eligible = np.where(np.isnan(needed), table.confirmed, table.support >= np.minimum(needed, 0.0))
     rows = (eligible & (table.identities == "")).nonzero()[0]
     heirs = {}
     if rules.join_time and len(rows):
@@ -31,9 +32,7 @@ def assemble(stepper: Stepper, pieces: Pieces, confirmed: list[list[int]]) -> li
     for chain in chains:
         while chain[-1] in heirs:
             chain.append(heirs[chain[-1]])
-    if (least := rules.smoothed_evidence) is not None:
-        chains = [chain for chain in chains if table.support[chain].sum() >= least]
-    return named + chains
+    return named + [chain for chain in chains if not table.support[chain].sum() < needed[chain[0]]]
 
 
 def _joints(stepper: Stepper, pieces: Pieces) -> tuple[Ints, Ints]:

@@ -92,6 +92,9 @@ class ClassSettings:
     confirm_evidence: float | None = number(
         None, "Replaces `tracks.confirm_evidence`.", least=0.0, live=True
     )
+    smoothed_evidence: float | None = number(
+        None, "Replaces `tracks.smoothed_evidence`.", live=True
+    )
     fit_weight: float | None = number(
         None, "Replaces `tracks.fit_weight`.", least=0.0, most=1.0, live=True
     )
@@ -105,6 +108,7 @@ class ClassSettings:
     Q_scale: float | None = number(
         None, "A factor on the process noise of these tracks.", least=0.0, live=True
     )
+    P0: Rows = matrix("Replaces `motion.P0`, for tracks that this class starts.", live=True)
     R: Mapping[str, Rows] = named(
         matrix("Replaces the R of the sensor so named, for detections of this class.", live=True)
     )
