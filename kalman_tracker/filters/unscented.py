@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kalman_tracker.arrays import Floats
+from kalman_tracker.arrays import Floats, Mask
 from kalman_tracker.filters import kalman, linalg
 from kalman_tracker.filters.beliefs import Gaussians
 from kalman_tracker.filters.linalg import symmetric, transpose
@@ -37,14 +37,21 @@ class Image(NamedTuple):
         return symmetric(self.slopes @ transpose(self.slopes) + self.rest)
 
 
-def _wraps(space: Space, changes: Floats) -> Floats:
+Comparison = tuple[Image, Floats, Floats]  # with the innovations, and the R that goes with them
+
+
+def _wraps(space: Space, changes: Floats) -> Mask:
     """Whether changes (N, K, n) turn so far that the short way back is another, as (N, K, 1)."""
     turns = np.linalg.norm(changes[..., space.angles], axis=-1, keepdims=True)
     return np.asarray(turns > _NEARLY_HALF_A_TURN)
 
 
 def transform(
-    function: Callable[[Floats], Floats], belief: Gaussians, source: Space, target: Space
+    function: Callable[[Floats], Floats],
+    belief: Gaussians,
+    source: Space,
+    target: Space,
+    moves: bool = False,
 ) -> Image:
     """The unscented transform of a function that maps (N, K, n) to (N, K, m)."""
     root, n = linalg.square_root(belief.covariances), source.size
@@ -58,8 +65,8 @@ def transform(
     # Past half a turn, count the turns along the tangent. A bearing is steep near its sensor
     # without ever going round, so a measurement turns that far only where the state does.
     far = _wraps(target, straight)
-    if target is not source:
-        far = far * _wraps(source, offsets[:, 1 : 2 * n + 1])
+    if not moves:
+        far &= _wraps(source, offsets[:, 1 : 2 * n + 1])
     if far.any():
         unwrapped = straight + target.subtract(outer, target.add(centre, straight))
         changes = np.where(far, unwrapped, changes)
@@ -71,16 +78,43 @@ def transform(
     return Image(means, root, transpose(ahead - behind), transpose(bends) @ bends)
 
 
-def sigma_image(belief: Gaussians, look: Look) -> Image:
-    """What a sensor sees, by sigma points."""
-    return transform(look.measure, belief, look.measurement.state, look.space)
+def by_sigma_points(belief: Gaussians, look: Look, z: Floats, R: Floats) -> Comparison:
+    """Compare tracks with their measurements through the unscented transform."""
+    if look.measurement.linear:
+        return by_tangent(belief, look, z, R)
+    image = transform(look.measure, belief, look.measurement.state, look.space)
+    _, R = look.linearisation(*belief, z, R) or (None, R)
+    return image, look.space.subtract(z, image.means), R
 
 
-def tangent_image(belief: Gaussians, look: Look) -> Image:
-    """What a sensor sees, by its Jacobian."""
-    means, root = look.measure(belief.means), linalg.square_root(belief.covariances)
-    rest = np.zeros((*means.shape, look.space.size))
-    return Image(means, root, look.jacobian(belief.means) @ root, rest)
+def by_tangent(belief: Gaussians, look: Look, z: Floats, R: Floats) -> Comparison:
+    """The same, as the extended Kalman filter does it."""
+    innovations, H, R = kalman.tangent(belief, look, z, R)
+    root, rest = linalg.square_root(belief.covariances), np.zeros((*z.shape, z.shape[1]))
+    return Image(look.space.add(z, -innovations), root, H @ root, rest), innovations, R
+
+
+def _moved(belief: Gaussians, step: Step) -> Image:
+    """The next states. Noises that the motion names get sigma points too, beside the state's."""
+    (x, P), space = belief, step.motion.space
+    if (Q := step.motion.named_noise(step.dt)) is None:
+        image = transform(step.move, belief, space, space, moves=True)
+        return image._replace(rest=image.rest + step.noise(x))
+    n, k = space.size, len(Q)
+    joint = Gaussians(np.zeros((len(x), n + k)), np.zeros((len(x), n + k, n + k)))
+    joint.means[:, :n], joint.covariances[:, :n, :n] = x, P
+    scale = 1.0 if step.noise_scale is None else step.noise_scale[:, None, None]
+    joint.covariances[:, n:, n:] = Q * scale
+
+    def move(points: Floats) -> Floats:
+        return step.motion.move_with(points[..., :n], points[..., n:], step.dt, step.control)
+
+    both = space.alike((*space.names, *map(str, range(k))))
+    return transform(move, joint, both, space, moves=True)
+
+
+def _is_linear(step: Step) -> bool:
+    return step.motion.linear and step.motion.named_noise(step.dt) is None
 
 
 def condition(image: Image, R: Floats) -> tuple[Floats, Floats]:
@@ -97,21 +131,26 @@ class Unscented(kalman.Kalman):
         super().__init__(space, "ukf")
 
     def predict(self, belief: Gaussians, step: Step) -> Gaussians:
-        if step.motion.linear:
+        if _is_linear(step):
             return kalman.predict(belief, step)
-        image = transform(step.move, belief, self.space, self.space)
-        return Gaussians(image.means, symmetric(image.covariances + step.noise(belief.means)))
+        image = _moved(belief, step)
+        return Gaussians(image.means, image.covariances)
+
+    def cross_covariance(self, belief: Gaussians, step: Step) -> Floats:
+        if _is_linear(step):
+            return super().cross_covariance(belief, step)
+        image = _moved(belief, step)
+        return image.root[:, : self.space.size] @ transpose(image.slopes)
 
     def expect(self, belief: Gaussians, look: Look) -> Gaussians:
         if look.measurement.linear:
             return kalman.expect(belief, look)
-        image = sigma_image(belief, look)
+        image = transform(look.measure, belief, self.space, look.space)
         return Gaussians(image.means, image.covariances)
 
     def update(self, belief: Gaussians, look: Look, z: Floats, R: Floats) -> Gaussians:
         if look.measurement.linear:
             return super().update(belief, look, z, R)
-        image = sigma_image(belief, look)
+        image, innovations, R = by_sigma_points(belief, look, z, R)
         K, P = condition(image, R)
-        change = linalg.apply(K, look.space.subtract(z, image.means))
-        return Gaussians(self.space.add(belief.means, change), P)
+        return Gaussians(self.space.add(belief.means, linalg.apply(K, innovations)), P)

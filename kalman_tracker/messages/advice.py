@@ -175,8 +175,9 @@ class Examination:
         for kind in ("unreadable", "missing_transform", "no_noise", "not_measured"):
             if recent[kind]:
                 yield Finding(self._level(kind), kind, causes[kind])
-        if recent["other_frame"]:
-            yield Finding(WARN, "other_frame", causes["other_frame"])
+        for kind in ("other_frame", "filter"):
+            if recent[kind]:
+                yield Finding(WARN, kind, causes[kind])
         if recent["dropped"]:
             yield Finding(
                 WARN,

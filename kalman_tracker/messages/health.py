@@ -59,6 +59,8 @@ class Health:
         counts["below_score"] += outcome.below_score
         counts["over_limit"] += outcome.over_limit
         counts["missed"] += outcome.missed
+        if outcome.warning:
+            self.note("filter", outcome.warning)
         self.noise_scale = outcome.noise_scale
         # A tentative track's wide prior says nothing about the noise.
         nis = matches.nis[matches.confirmed].tolist()

@@ -95,6 +95,15 @@ class _WithStatic(Motion):
     def noise(self, means: Floats, dt: float, control: Floats) -> Floats:
         return _extend(self._base.noise(means[:, : self._size], dt, control), self._densities * dt)
 
+    def named_noise(self, dt: float) -> Floats | None:
+        Q = self._base.named_noise(dt)
+        return None if Q is None else _extend(Q, self._densities * dt)
+
+    def move_with(self, points: Floats, noises: Floats, dt: float, control: Floats) -> Floats:
+        own, drift = np.split(noises, [-len(self._densities)], axis=-1)
+        moved = self._base.move_with(points[..., : self._size], own, dt, control)
+        return self.space.wrap(np.concatenate([moved, points[..., self._size :] + drift], axis=-1))
+
 
 def with_static(base: Motion, names: tuple[str, ...], densities: Floats) -> Motion:
     """Append states that only drift, such as a box's size."""

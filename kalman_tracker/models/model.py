@@ -9,6 +9,7 @@ from kalman_tracker.arrays import Floats
 from kalman_tracker.errors import ParameterError
 from kalman_tracker.models.matrices import Reader, varies_with_time
 from kalman_tracker.models.measurement import Measurement
+from kalman_tracker.models.mode_building import build_modes
 from kalman_tracker.models.motion import Motion
 from kalman_tracker.models.motion_building import (
     build_motion,
@@ -79,7 +80,8 @@ class Model:
 def build_model(settings: Settings) -> Model:
     """Build and check every model. Raises ParameterError."""
     reader = Reader(settings.constants)
-    motion = build_motion("motion", settings.motion, settings)
+    listed = settings.motion.modes
+    motion = build_modes(settings) if listed else build_motion("motion", settings.motion, settings)
     controls = len(settings.control.fields)
     if controls and not responds_to_control(motion, controls):
         raise ParameterError(

@@ -30,6 +30,14 @@ class Motion(ABC):
     def noise(self, means: Floats, dt: float, control: Floats) -> Floats:
         """Q at means (N, n): (n, n) if all share it, else (N, n, n)."""
 
+    def named_noise(self, dt: float) -> Floats | None:
+        """The covariance (k, k) of the noises that `move_with` takes; None if noise is added."""
+        return None
+
+    def move_with(self, points: Floats, noises: Floats, dt: float, control: Floats) -> Floats:
+        """As `move`, under noises (N, ..., k) that are not 0."""
+        return self.space.add(self.move(points, dt, control), noises)
+
 
 class Step(NamedTuple):
     """Everything that moves a batch of tracks from one stamp to the next."""
@@ -111,6 +119,14 @@ class ExpressionMotion(Motion):
             return self._Q(dt)
         W = self._W(self._values(means, dt, control), len(means))
         return W @ self._Q(dt) @ W.swapaxes(1, 2)
+
+    def named_noise(self, dt: float) -> Floats | None:
+        return None if self._W is None else self._Q(dt)
+
+    def move_with(self, points: Floats, noises: Floats, dt: float, control: Floats) -> Floats:
+        drawn = {name: noises[..., i] for i, name in enumerate(self._no_noise)}
+        values = self._values(points, dt, control) | drawn
+        return self.space.wrap(self._f(values, points.shape[:-1]))
 
 
 class WithNoise(Motion):

@@ -26,6 +26,7 @@ class Tally:
     def __init__(self) -> None:
         self.inputs: defaultdict[str, Counter[str]] = defaultdict(Counter)
         self.highest_id = 0
+        self.warnings: dict[str, str] = {}  # the filter's last, by sensor
 
     def add_scan(self, scan: Scan) -> None:
         """Count a scan and its detections."""
@@ -39,6 +40,9 @@ class Tally:
         for reason, words in _LEFT_OUT.items():
             if count := getattr(outcome, reason):
                 self.inputs[outcome.sensor][words] += count
+        if outcome.warning:
+            self.inputs[outcome.sensor]["scans with a warning"] += 1
+            self.warnings[outcome.sensor] = outcome.warning
 
     def add_undelivered(self, sensor: str, diagnostics: Mapping[str, str]) -> None:
         """Count a bag's messages that never became a scan."""

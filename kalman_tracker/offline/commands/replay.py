@@ -27,6 +27,9 @@ def run(arguments: Namespace) -> None:
     for status in replay.statuses:
         if status.level:
             warn(f"{status.name}: {status.message}")
+    for name, text in replay.tally.warnings.items():
+        if not any(text in status.message for status in replay.statuses):
+            warn(f"{name}: {text}")
     for name in settings.inputs:
         if name not in replay.tally.inputs and not replay.statuses:
             warn(f"{arguments.input} gave no scan of {name}.")

@@ -1,8 +1,17 @@
 """The `motion` section."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
-from kalman_tracker.parameters.declaration import Rows, expressions, matrix, names, text
+from kalman_tracker.parameters.declaration import (
+    Rows,
+    expressions,
+    matrix,
+    named,
+    names,
+    number,
+    text,
+)
 
 
 @dataclass(frozen=True)
@@ -44,6 +53,15 @@ class DynamicsSettings:
 
 
 @dataclass(frozen=True)
+class ModeSettings(DynamicsSettings):
+    """One of the ways of moving that the IMM weighs."""
+
+    duration: float = number(
+        5.0, "The mean seconds that a target stays in this mode.", least=1e-3, most=1e9, live=True
+    )
+
+
+@dataclass(frozen=True)
 class MotionSettings(DynamicsSettings):
     """How targets move, and what is known of them before they are seen."""
 
@@ -53,3 +71,4 @@ class MotionSettings(DynamicsSettings):
         kind="numbers",
     )
     P0: Rows = matrix("The covariance of `x0`. [Models](models.md) has the default.", live=True)
+    modes: Mapping[str, ModeSettings] = named(ModeSettings)

@@ -1,0 +1,86 @@
+"""Several Kalman filters for each track, weighted by how well each foresees the measurements."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from kalman_tracker.arrays import Floats
+from kalman_tracker.filters import iterated, kalman, linalg
+from kalman_tracker.filters.beliefs import Gaussians, collapse
+from kalman_tracker.filters.estimator import Estimator
+from kalman_tracker.models.measurement import Look
+from kalman_tracker.models.space import Space
+
+
+class Mixtures(NamedTuple):
+    """K weighted Gaussians for each of N tracks."""
+
+    means: Floats  # (N, K, n)
+    covariances: Floats  # (N, K, n, n)
+    weights: Floats  # (N, K), adding up to 1
+
+    @property
+    def flat(self) -> Gaussians:
+        """All N K of them as one batch."""
+        n = self.means.shape[-1]
+        return Gaussians(self.means.reshape(-1, n), self.covariances.reshape(-1, n, n))
+
+    @staticmethod
+    def of(flat: Gaussians, weights: Floats) -> "Mixtures":
+        """The reverse of `flat`."""
+        shape = (*weights.shape, flat.means.shape[-1])
+        return Mixtures(
+            flat.means.reshape(shape), flat.covariances.reshape(*shape, shape[-1]), weights
+        )
+
+
+def reweighted(weights: Floats, log_likelihoods: Floats) -> Floats:
+    """Bayes' rule along the last axis. What nothing can explain leaves the weights as they are."""
+    logs = np.where(weights > 0, np.log(np.maximum(weights, 1e-300)) + log_likelihoods, -np.inf)
+    logs = np.where(np.isfinite(logs), logs, -np.inf)
+    best = logs.max(axis=-1, keepdims=True)
+    explained = best > -np.inf
+    new = np.where(explained, np.exp(logs - np.where(explained, best, 0.0)), weights)
+    return new / new.sum(axis=-1, keepdims=True)
+
+
+def collapse_seen(
+    space: Space, means: Floats, covariances: Floats | None, weights: Floats
+) -> Gaussians:
+    """The moments of expected measurements, without the members that the sensor cannot see."""
+    seen = np.isfinite(means).all(axis=2)
+    if not seen.all():
+        # With none seen, the NaN stays, and the gate takes nothing.
+        hidden = ~seen & (seen & (weights > 0)).any(axis=1, keepdims=True)
+        weights = reweighted(weights, np.where(hidden, -np.inf, 0.0))
+        means = np.where(hidden[..., None], 0.0, means)
+        if covariances is not None:
+            covariances = np.where(hidden[..., None, None], 0.0, covariances)
+    return collapse(space, means, covariances, weights)
+
+
+class Bank(Estimator):
+    """What the IMM and the Rao-Blackwellised filter share: all but the start and the prediction."""
+
+    def __init__(self, space: Space, iterations: int):
+        super().__init__(space)
+        self._iterations = iterations
+
+    def moments(self, belief: Mixtures) -> Gaussians:
+        return collapse(self.space, *belief)
+
+    def expect(self, belief: Mixtures, look: Look) -> Gaussians:
+        expected = Mixtures.of(kalman.expect(belief.flat, look), belief.weights)
+        return collapse_seen(look.space, *expected)
+
+    def update(self, belief: Mixtures, look: Look, z: Floats, R: Floats) -> Mixtures:
+        members, before = belief.weights.shape[1], belief.flat
+        z, R = z.repeat(members, axis=0), R if R.ndim == 2 else R.repeat(members, axis=0)
+        y, H, R = iterated.linearise(before, look, z, R, self._iterations)
+        seen = np.isfinite(y).all(axis=1) & np.isfinite(H).all(axis=(-1, -2))
+        if not seen.all():
+            y, H = np.where(seen[:, None], y, 0.0), np.where(seen[:, None, None], H, 0.0)
+        _, fits = linalg.gaussian_terms(y, linalg.sandwich(H, before.covariances) + R)
+        fits = np.where(seen, fits, -np.inf).reshape(belief.weights.shape)
+        after = kalman.correct(self.space, before, y, H, R)
+        return Mixtures.of(after, reweighted(belief.weights, fits))

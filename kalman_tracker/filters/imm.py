@@ -1,0 +1,104 @@
+"""Interacting multiple models: a Kalman filter for each way of moving, mixed before every step."""
+
+from collections.abc import Mapping
+from functools import lru_cache
+
+import numpy as np
+
+from kalman_tracker.arrays import Floats, Ints
+from kalman_tracker.filters import blending, kalman
+from kalman_tracker.filters.bank import Bank, Mixtures
+from kalman_tracker.filters.beliefs import Gaussians, collapse
+from kalman_tracker.filters.linalg import transpose
+from kalman_tracker.models.model import Model
+from kalman_tracker.models.modes import ModeSet
+from kalman_tracker.models.motion import Step
+
+_NOISE_FACTORS = {"agile": 10.0, "calm": 0.1}  # the modes of a file that lists none
+_DURATIONS = np.array([2.0, 10.0])
+
+
+class Imm(Bank):
+    """`imm`. Modes switch in continuous time, so a step of any length mixes them rightly."""
+
+    name = "imm"
+
+    def __init__(self, model: Model, iterations: int):
+        super().__init__(model.space, iterations)
+        self._listed = model.motion if isinstance(model.motion, ModeSet) else None
+        self.modes = tuple(self._listed.modes if self._listed else _NOISE_FACTORS)
+        durations = self._listed.durations if self._listed else _DURATIONS
+        count = len(self.modes)
+        self._shares = durations / durations.sum()
+        self._rates = (1 - count * np.eye(count)) / ((count - 1) * durations[:, None])
+        self.switching = lru_cache(maxsize=32)(self._switching)
+
+        # A rate that one mode holds at 0 begins, in a mode that has it, as unsure as at birth.
+        stopped = np.zeros((count, self.space.size), dtype=bool)
+        if self._listed:
+            stopped = np.array([mode.stopped for mode in self._listed.modes.values()])
+        self._fresh = (stopped[:, None] & ~stopped) * np.diagonal(model.P0)
+
+    def _switching(self, dt: float) -> Floats:
+        """The probability of each column's mode, dt after each row's."""
+        scale = np.sqrt(self._shares)  # the chain is reversible, so this makes its rates symmetric
+        decays, axes = np.linalg.eigh(scale[:, None] * self._rates / scale)
+        change = (axes[:, :-1] * np.expm1(decays[:-1] * dt)) @ axes[:, :-1].T
+        return np.maximum(np.eye(len(scale)) + change * scale / scale[:, None], 0.0)
+
+    def steps(self, step: Step) -> list[Step]:
+        """How each mode makes this step, over the common state."""
+        if self._listed:
+            return [step._replace(motion=mode) for mode in self._listed.modes.values()]
+        scale = np.ones(1) if step.noise_scale is None else step.noise_scale
+        return [step._replace(noise_scale=scale * factor) for factor in _NOISE_FACTORS.values()]
+
+    def mixed(self, belief: Mixtures, dt: float, afresh: bool = True) -> Mixtures:
+        """Where each track was, given each mode that it may be in after dt."""
+        count = len(self.modes)
+        joint = transpose(belief.weights[:, :, None] * self.switching(dt)) + 1e-300 * np.eye(count)
+        weights = joint.sum(axis=2)
+        origins = joint / weights[..., None]  # (N, to, from)
+        means, covariances = (column.repeat(count, axis=0) for column in belief[:2])
+        flat = collapse(self.space, means, covariances, origins.reshape(-1, count))
+        mixed = Mixtures.of(flat, weights)
+        if not (afresh and self._fresh.any()):
+            return mixed
+        fresh = np.einsum("nji,ijs->njs", origins, self._fresh)
+        widened = mixed.covariances + fresh[..., None] * np.eye(self.space.size)
+        return mixed._replace(covariances=widened)
+
+    def start(self, prior: Gaussians, stamp: int) -> Mixtures:
+        means, covariances = (column[:, None].repeat(len(self.modes), axis=1) for column in prior)
+        return Mixtures(means, covariances, np.tile(self._shares, (len(means), 1)))
+
+    def extras(self, belief: Mixtures) -> Mapping[str, Floats]:
+        return {f"mode_{name}": belief.weights[:, i] for i, name in enumerate(self.modes)}
+
+    def predict(self, belief: Mixtures, step: Step) -> Mixtures:
+        x, P, weights = self.mixed(belief, step.dt)
+        for i, own in enumerate(self.steps(step)):
+            x[:, i], P[:, i] = kalman.predict(Gaussians(x[:, i], P[:, i]), own)
+        return Mixtures(x, P, weights)
+
+    def cross_covariance(self, belief: Mixtures, step: Step) -> Floats:
+        # What a mode begins afresh is the step's noise, and no part of the state before it.
+        x, P, weights = self.mixed(belief, step.dt, afresh=False)
+        moved = np.empty_like(x)
+        for i, own in enumerate(self.steps(step)):
+            moved[:, i], P[:, i] = own.move(x[:, i]), P[:, i] @ transpose(own.jacobian(x[:, i]))
+        before, after = (
+            self.space.subtract(points, collapse(self.space, points, None, weights).means[:, None])
+            for points in (x, moved)
+        )
+        cross: Floats = np.einsum(
+            "nk,nkij->nij", weights, P + before[..., None] * after[:, :, None]
+        )
+        return cross
+
+    def blend(self, parts: Mixtures, weights: Floats, starts: Ints) -> Mixtures:
+        joint = weights[:, None] * parts.weights + 1e-300
+        totals = np.add.reduceat(joint, starts)
+        within = joint / totals.repeat(np.diff(starts, append=len(weights)), axis=0)
+        modes = Gaussians(parts.means, parts.covariances)
+        return Mixtures(*blending.blend(self.space, modes, within, starts), totals)

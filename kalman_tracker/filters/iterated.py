@@ -1,0 +1,67 @@
+"""The iterated update: linearise the sensor where the state ends up, not where it was expected."""
+
+import numpy as np
+
+from kalman_tracker.arrays import Floats
+from kalman_tracker.filters import kalman, linalg
+from kalman_tracker.filters.beliefs import Gaussians, take
+from kalman_tracker.filters.linalg import apply, transpose
+from kalman_tracker.models.measurement import Look
+from kalman_tracker.models.space import Space
+
+_SETTLED = 1e-8  # a squared step, in sigmas
+
+
+def linearise(
+    belief: Gaussians, look: Look, z: Floats, R: Floats, iterations: int
+) -> tuple[Floats, Floats, Floats]:
+    """The innovations, H and R whose Kalman update leads to the likeliest state.
+
+    This is Gauss-Newton on the cost |x - mean|^2 / P + |z - h(x)|^2 / R. A step that raises the
+    cost is halved. Writing x = mean + P g makes the first term g' P g, with no inverse.
+    """
+    residuals, H, R = kalman.tangent(belief, look, z, R)
+    if iterations == 1 or look.measurement.linear:
+        return residuals, H, R
+    (count, m), n = z.shape, belief.means.shape[1]
+    y, H = residuals, np.broadcast_to(H, (count, m, n)).copy()
+    R = np.broadcast_to(R, (count, m, m))
+    g, costs, strides = np.zeros((count, n)), np.full(count, np.inf), np.ones(count)
+    rows = np.arange(count)
+    for _ in range(iterations - 1):
+        (x, P), own_H, own_R = take(belief, rows), H[rows], R[rows]
+        pull = linalg.solve(linalg.sandwich(own_H, P) + own_R, y[rows, :, None])
+        stride = ((transpose(own_H) @ pull)[..., 0] - g[rows]) * strides[rows, None]
+        trial = g[rows] + stride
+        change = apply(P, trial)
+        pivot = look.measurement.state.add(x, change)
+        residuals = look.space.subtract(z[rows], look.measure(pivot))
+        cost = (trial * change).sum(axis=1) + _weighed(residuals, own_R)
+        better = cost < costs[rows]
+        moved = apply(P, stride)
+        size = (stride * moved).sum(axis=1) + _weighed(apply(own_H, moved), own_R)
+
+        kept = rows[better]
+        g[kept], costs[kept], H[kept] = trial[better], cost[better], look.jacobian(pivot[better])
+        y[kept] = residuals[better] + apply(H[kept], change[better])
+        strides[rows] = np.where(better, 1.0, strides[rows] / 2)
+        if not len(rows := rows[size > _SETTLED]):
+            break
+    return y, H, R
+
+
+def _weighed(residuals: Floats, R: Floats) -> Floats:
+    squares: Floats = (residuals * linalg.solve(R, residuals[..., None])[..., 0]).sum(axis=1)
+    return squares
+
+
+class Iterated(kalman.Kalman):
+    """`ekf` with `filter.iterations`."""
+
+    def __init__(self, space: Space, iterations: int):
+        super().__init__(space, "ekf")
+        self._iterations = iterations
+
+    def update(self, belief: Gaussians, look: Look, z: Floats, R: Floats) -> Gaussians:
+        innovations, H, R = linearise(belief, look, z, R, self._iterations)
+        return kalman.correct(self.space, belief, innovations, H, R)

@@ -1,0 +1,65 @@
+"""The Rao-Blackwellised particle filter: each particle is a Kalman filter.
+
+Only the sampled states are drawn, and the rest follows them through the particle's covariance. A
+draw rests on N(m, P) = the mean over m' ~ N(m, s C) of N(m', P - s C), where C is the part of P
+that the sampled states explain. That holds for any s up to 1. The textbook takes 1, which starves
+the population when there is little process noise; here each particle keeps some of the spread.
+"""
+
+import numpy as np
+
+from kalman_tracker.filters import kalman, linalg, sampling
+from kalman_tracker.filters.bank import Bank, Mixtures
+from kalman_tracker.filters.beliefs import Gaussians
+from kalman_tracker.filters.linalg import symmetric, transpose
+from kalman_tracker.filters.particle import SEVERAL_PEAKS
+from kalman_tracker.models.motion import Step
+from kalman_tracker.models.space import Space
+
+_KEPT = 0.1  # of the population's variance in the sampled states, by each particle
+_ENOUGH = 0.5  # the effective share of particles below which they are resampled
+_ITERATIONS = 6  # a particle of a wide prior is wide too
+
+
+class RaoBlackwell(Bank):
+    """`rao_blackwell`."""
+
+    name = "rao_blackwell"
+    why_not_smoothed = why_not_blended = SEVERAL_PEAKS
+
+    def __init__(self, space: Space, size: int, seed: int, sampled: list[int]):
+        super().__init__(space, _ITERATIONS)
+        self._size, self._seed, self._sampled = size, seed, sampled
+        self.most_tracks = sampling.MOST_NUMBERS // (size * (space.size**2 + space.size + 1))
+
+    def start(self, prior: Gaussians, stamp: int) -> Mixtures:
+        means, covariances = (column[:, None].repeat(self._size, axis=1) for column in prior)
+        alike = Mixtures(means, covariances, np.full(means.shape[:2], 1 / self._size))
+        return self._drawn(alike, sampling.generator(self._seed, stamp, sampling.START))
+
+    def predict(self, belief: Mixtures, step: Step) -> Mixtures:
+        random = sampling.generator(self._seed, step.stamp, sampling.PREDICT)
+        belief = self._resampled(belief, random.random())
+        moved = kalman.predict(belief.flat, sampling.for_each_particle(step, self._size))
+        return self._drawn(Mixtures.of(moved, belief.weights), random)
+
+    def _resampled(self, belief: Mixtures, offset: float) -> Mixtures:
+        starved = (sampling.effective_share(belief.weights) < _ENOUGH)[:, None]
+        if not starved.any():
+            return belief
+        kept = np.where(starved, sampling.systematic(belief.weights, offset), np.arange(self._size))
+        places = np.arange(len(kept))[:, None], kept
+        weights = np.where(starved, 1 / self._size, belief.weights)
+        return Mixtures(belief.means[places], belief.covariances[places], weights)
+
+    def _drawn(self, belief: Mixtures, random: np.random.Generator) -> Mixtures:
+        (x, P, weights), sampled = belief, self._sampled
+        rows = P[..., sampled, :]
+        own = rows[..., sampled]
+        whole = linalg.diagonals(self.moments(belief).covariances)[:, None, sampled]
+        shares = (linalg.diagonals(own) / np.maximum(whole, 1e-300)).max(axis=2)
+        drawn = np.sqrt(1 - _KEPT / np.maximum(shares, _KEPT))
+        root = transpose(linalg.solve(own, rows)) @ linalg.square_root(own) * drawn[..., None, None]
+        draws = random.standard_normal((self._size, len(sampled)))
+        x = self.space.add(x, linalg.apply(root, draws - draws.mean(axis=0)))
+        return Mixtures(x, symmetric(P - root @ transpose(root)), weights)

@@ -1,0 +1,37 @@
+"""Random numbers that come out the same when a step is taken again, and resampling."""
+
+import numpy as np
+
+from kalman_tracker.arrays import Floats, Ints
+from kalman_tracker.models.motion import Step
+
+START, PREDICT, UPDATE = range(3)
+
+MOST_NUMBERS = 4_000_000  # in the belief of all tracks: 32 MB for each scan in `timing.window`
+
+
+def generator(seed: int, stamp: int, *purpose: int) -> np.random.Generator:
+    """All tracks share its draws, so that none depends on its row or on the others."""
+    return np.random.default_rng([seed, *divmod(stamp % 2**64, 2**32), *purpose])
+
+
+def effective_share(weights: Floats) -> Floats:
+    """The effective number of particles (N,), as a share of all."""
+    shares: Floats = 1 / (weights.shape[1] * (weights**2).sum(axis=1))
+    return shares
+
+
+def systematic(weights: Floats, offset: float) -> Ints:
+    """Which particles to keep, (N, K): those under a comb of K teeth, shifted by 0 to 1."""
+    count, size = weights.shape
+    totals = np.nan_to_num(weights, nan=1 / size).cumsum(axis=1)
+    teeth = np.ceil(totals / totals[:, -1:] * size - offset).astype(np.int64)
+    teeth[:, -1] = size
+    copies = np.diff(teeth, axis=1, prepend=0)
+    return np.tile(np.arange(size), count).repeat(copies.ravel()).reshape(count, size)
+
+
+def for_each_particle(step: Step, size: int) -> Step:
+    """The same step for a batch in which each track has become `size` rows."""
+    scale = step.noise_scale
+    return step if scale is None else step._replace(noise_scale=scale.repeat(size))
