@@ -112,6 +112,14 @@ def test_messages_left_in_a_write_ahead_log_are_read_and_the_input_is_untouched(
     assert "cut short" in capsys.readouterr().err
 
 
+def test_a_damaged_row_costs_only_itself(tmp_path, capsys):
+    bag = write_ros2(tmp_path / "run", RECORDS[:3], "sqlite3")
+    with closing(sqlite3.connect(storage_file(bag))) as database:
+        database.executescript("UPDATE messages SET data = 'text' WHERE id = 1")
+    assert read(bag) == EXPECTED[1:3]
+    assert "damaged" in capsys.readouterr().err
+
+
 def test_a_database_without_definitions(tmp_path):
     bag = make(tmp_path, "sqlite3", None)
     strip_definitions(storage_file(bag))

@@ -11,7 +11,7 @@ from kalman_tracker import Tracker
 from kalman_tracker.offline.simulate import CLUTTER, RATE, SCENES, SIGMA, simulate
 from support.commands import read_rows, run, write_parameters
 
-ROOT = Path(__file__).parents[2]
+ENVIRONMENT = {**os.environ, "PYTHONPATH": str(Path(__file__).parents[2])}
 LIDAR = {"topic": "/detections", "type": "geometry_msgs/PoseArray", "fields": "x y", "R": 0.01}
 
 
@@ -95,10 +95,9 @@ def test_a_terminated_replay_leaves_nothing():
     before = sorted(os.listdir())
     words = ["replay", "pipe.csv", "--params", "p.yaml", "--out", "out.csv"]
     command = [sys.executable, "-m", "kalman_tracker", *words]
-    environment = {**os.environ, "PYTHONPATH": str(ROOT)}
     # Opening the pipe returns once the replay reads it, and so has begun its output.
     with (
-        subprocess.Popen(command, env=environment, stderr=subprocess.PIPE, text=True) as process,
+        subprocess.Popen(command, env=ENVIRONMENT, stderr=subprocess.PIPE, text=True) as process,
         open("pipe.csv", "w"),
     ):
         process.send_signal(signal.SIGTERM)
@@ -131,6 +130,20 @@ def test_failure_is_a_message(capsys, source, out, message):
     said = capsys.readouterr().err
     assert message in said
     assert "fault" not in said
+
+
+def test_csv_needs_no_pip_only_package_and_a_bag_says_which_it_needs():
+    code = """
+import sys
+sys.modules.update(dict.fromkeys(["rosbags", "lz4", "backports", "tqdm", "rclpy"]))
+from kalman_tracker.cli import main
+print([main(["replay", "in.csv", "--params", "p.yaml", "--out", out]) for out in ("a.csv", "bag")])
+"""
+    result = subprocess.run(
+        [sys.executable, "-c", code], env=ENVIRONMENT, capture_output=True, text=True, check=True
+    )
+    assert result.stdout.endswith("[0, 1]\n")
+    assert "kalman_tracker[offline]" in result.stderr
 
 
 def test_check_describes_the_tracker(capsys):

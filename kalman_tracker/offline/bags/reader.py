@@ -99,7 +99,7 @@ class _File:
         if not self._indexed:
             self.counts = Counter(message.topic for message in self._salvaged())
 
-    def _warn_of_damage(self) -> None:
+    def warn_of_damage(self) -> None:
         if not self._warned:
             warn(f"{self._name} is cut short or damaged. Only what is readable is used.")
         self._warned = True
@@ -109,7 +109,7 @@ class _File:
             try:
                 file.writelines(unpack_stream("zstd", iter(lambda: packed.read(2**16), b"")))
             except (EOFError, ValueError):
-                self._warn_of_damage()
+                self.warn_of_damage()
         return copy
 
     def _count_by_index(self) -> bool:
@@ -124,7 +124,7 @@ class _File:
         try:
             yield from self._format.salvage(self._path)
         except salvage.Damaged:
-            self._warn_of_damage()
+            self.warn_of_damage()
 
     def messages(self, names: Collection[str]) -> Iterator[Message]:
         expected = sum(count for topic, count in self.counts.items() if topic.name in names)
@@ -173,6 +173,9 @@ class Bag:
         """Yield the messages of these topics, in the order in which they were recorded."""
         for file in self._files:
             for message in file.messages(names):
+                if not (isinstance(message.data, bytes) and isinstance(message.time, int)):
+                    file.warn_of_damage()  # SQLite returns whatever type a damaged row claims
+                    continue
                 # CDR never starts like this, so no metadata is needed to tell.
                 if message.topic.encoding == "cdr" and message.data[:4] == ZSTD_MAGIC:
                     message = message._replace(data=unpack("zstd", message.data))

@@ -26,7 +26,7 @@ SQLITE_MAGIC = b"SQLite format 3\0"
 
 _MCAP_FOOTER, _MCAP_SCHEMA, _MCAP_CHANNEL, _MCAP_MESSAGE, _MCAP_CHUNK = 2, 3, 4, 5, 6
 _ROS1_MESSAGE, _ROS1_CHUNK, _ROS1_CONNECTION = b"\2", b"\5", b"\7"
-_BAD_RECORD = (struct.error, KeyError, ValueError)
+_BAD_RECORD = (struct.error, KeyError, ValueError, TypeError, AttributeError)
 
 
 class Damaged(Exception):
