@@ -184,6 +184,15 @@ def test_too_many_detections_are_refused_by_name():
     assert "limits.detections" in rig.status().message
 
 
+def test_the_track_limit_and_a_prohibitive_score_are_named():
+    boxes = sensor("boxes", "vision_msgs/Detection3DArray", min_score=0.9)
+    rig, places = Rig(sensor("lidar") | boxes, limits={"tracks": 3}), [(i, 0) for i in range(20)]
+    rig.see("lidar", START, *places)
+    rig.send("/boxes", messages.detections_3d(NOW, places, scores=[0.5] * 20))
+    assert "raise limits.tracks" in rig.status().message
+    assert "lower sensors.boxes.min_score" in rig.status("boxes").message
+
+
 def test_a_full_queue_drops_the_oldest():
     rig = Rig(limits={"queue": 5})
     for step in range(20):
