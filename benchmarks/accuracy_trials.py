@@ -50,7 +50,7 @@ KITTI = Trial(
         # The presets' R is for a score of 0.5; these are for a typical one.
         "noise by score": {
             f"{LIDAR}.score_noise": None,
-            f"{LIDAR}.R": "0.02 0.02 0.06 0.009 0.09 0.0036 0.0036",
+            f"{LIDAR}.R": "0.02 0.02 0.075 0.012 0.09 0.0036 0.0036",
             f"{WALKER}.R.lidar": "0.014 0.014 0.036 4.5 0.14 0.01 0.01",
         },
         "noise by class": _unset(WALKER, "R.lidar P0 Q_scale"),
@@ -59,14 +59,18 @@ KITTI = Trial(
         ),
         "ambiguous heading": _unset(LIDAR, "ambiguous_heading"),
         "keeping lost tracks": {"tracks.timeout": 0.3},
-        "a limit on coasting": {"tracks.coast_time": 2.5, f"{WALKER}.coast_time": 2.5},
+        "a limit on coasting": {
+            "tracks.coast_time": 2.5,
+            "tracks.coast_sigma": None,
+            f"{WALKER}.coast_time": 2.5,
+        },
         "merging": _unset("tracks", "merge_distance") | _unset(WALKER, "merge_distance"),
     },
     [
         {},
-        *_for_both_classes(LIDAR, "neutral_score", (0.87, 0.85), (0.94, 0.91)),
-        *_for_both_classes("tracks", "confirm_evidence", (1.0, 0.0), (4.0, 2.0)),
-        *_for_both_classes("tracks", "coast_time", (0.15, 0.25), (0.35, 0.75)),
+        *_for_both_classes(LIDAR, "neutral_score", (0.89, 0.84), (0.94, 0.9)),
+        *_for_both_classes("tracks", "confirm_evidence", (1.0, 0.0), (4.0, 2.5)),
+        *_for_both_classes("tracks", "coast_time", (0.15, 0.25), (0.35, 0.55)),
     ],
 )
 
@@ -95,23 +99,23 @@ MOT17 = Trial(
         "overlap": _unset(CAMERA, "overlap_weight min_overlap"),
         "noise by score": {
             f"{CAMERA}.score_noise": None,
-            f"{CAMERA}.R": "0.001 0.0008 0.0013 0.001",
+            f"{CAMERA}.R": "0.0015 0.0008 0.0013 0.001",
         },
         # The preset's values for a box 150 pixels high.
         "noise by size": {
             "tracks.noise_unit": None,
             "tracks.coast_sigma": 37.5,
-            "motion.Q": "45*dt 45*dt 90*dt 68*dt 560*dt 160*dt 4.5*dt 22*dt",
-            "motion.P0": "1 1 1 1 9000 225 4.5 22",
-            f"{CAMERA}.R": "112 79 135 101",
-            f"{CAMERA}.clutter_density": 1e-8,
+            "motion.Q": "90*dt 45*dt 90*dt 68*dt 560*dt 160*dt 4.5*dt 22*dt",
+            "motion.P0": "1 1 1 1 22500 225 45 225",
+            f"{CAMERA}.R": "158 79 135 101",
+            f"{CAMERA}.clutter_density": 2e-9,
         },
         "keeping lost tracks": {"tracks.timeout": 0.3},
         "coast_sigma": _unset("tracks", "coast_sigma"),
     },
     [
         {},
-        *({f"{CAMERA}.camera_motion": value} for value in (200.0, 2000.0)),
+        *({f"{CAMERA}.camera_motion": value} for value in (1000.0, 16000.0)),
         *({f"{CAMERA}.neutral_score": value} for value in (0.3, 0.7)),
         *({"tracks.coast_sigma": value} for value in (0.18, 0.35)),
     ],

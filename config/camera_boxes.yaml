@@ -5,23 +5,23 @@
     motion:
       model: constant_velocity
       axes: x y width height
-      Q: 0.002*dt 0.002*dt 0.004*dt 0.003*dt 0.025*dt 0.007*dt 0.0002*dt 0.001*dt
-      P0: 1 1 1 1 0.4 0.01 0.0002 0.001
+      Q: 0.004*dt 0.002*dt 0.004*dt 0.003*dt 0.025*dt 0.007*dt 0.0002*dt 0.001*dt
+      P0: 1 1 1 1 1 0.01 0.002 0.01
     sensors:
       camera:
         topic: detections
         type: vision_msgs/Detection2DArray
         fields: x y width height
-        R: 0.005 0.0035 0.006 0.0045   # at score 0.5
+        R: 0.007 0.0035 0.006 0.0045   # at score 0.5
         score_noise: 0.3
         gate: 0.99999
         detection_probability: 0.85
-        clutter_density: 5.0
+        clutter_density: 1.0
         start_score: 0.6
         overlap_weight: 3.0
         min_overlap: 0.2
         occlusion: true
-        camera_motion: 600.0        # square pixels per second; 0 for a fixed camera
+        camera_motion: 4000.0       # square pixels per second; 0 for a fixed camera
     tracks:
       noise_unit: height
       confirm_hits: 1
