@@ -149,4 +149,5 @@ class Engine:
         if own.R is None and last_R.shape[-2:] == R.shape and last_R.size:
             R = last_R.reshape(-1, *R.shape).mean(axis=0)
         R = R * self.history.latest.noise_scales.get(sensor, 1.0)
-        return self._view(stamp).search_windows(own, Look(own.measurement, look.viewpoint), R)
+        view = View.of(self.stepper, self.history.latest, stamp, own.motion)
+        return view.search_windows(own, Look(own.measurement, look.viewpoint), R)

@@ -1,6 +1,6 @@
 """Go back over the filter's steps, and give each stamp what the later ones know."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import groupby
 from operator import attrgetter
 from typing import NamedTuple
@@ -14,7 +14,7 @@ from kalman_tracker.filters.beliefs import Gaussians, put, take
 from kalman_tracker.filters.estimator import Estimator
 from kalman_tracker.models.motion import Step
 from kalman_tracker.tracking.step import Stepper
-from kalman_tracker.tracking.table import Population, Prediction, Snapshot, TrackTable
+from kalman_tracker.tracking.table import Correction, Population, Prediction, Snapshot, TrackTable
 
 
 class Link(NamedTuple):
@@ -34,6 +34,7 @@ class Frame(NamedTuple):
     moments: Gaussians
     extras: dict[str, Floats]  # the filter's own
     link: Link | None
+    corrections: tuple[Correction, ...] = ()
 
 
 class Fates(NamedTuple):
@@ -63,8 +64,7 @@ def require_smoothing(estimator: Estimator, wish: str) -> None:
         )
 
 
-def link_of(estimator: Estimator, prediction: Prediction) -> Link:
-    """What the backward pass needs of a prediction."""
+def _link(estimator: Estimator, prediction: Prediction) -> Link:
     step, keys, before, after = prediction
     with np.errstate(all="ignore"):
         predicted = estimator.moments(after)
@@ -72,18 +72,19 @@ def link_of(estimator: Estimator, prediction: Prediction) -> Link:
     return Link(step, keys, predicted, gains)
 
 
-def by_stamp(snapshots: Iterable[Snapshot]) -> Iterator[tuple[Prediction | None, Snapshot]]:
-    """For each stamp, the prediction that led to it and the state after its last scan."""
+def by_stamp(snapshots: Iterable[Snapshot]) -> Iterator[list[Snapshot]]:
+    """The snapshots of each stamp. The first has the prediction that led to it."""
     for stamp, group in groupby(snapshots, attrgetter("stamp")):
         if stamp is not None:
-            first, *others = group
-            yield first.prediction, others[-1] if others else first
+            yield list(group)
 
 
-def frame_of(estimator: Estimator, snapshot: Snapshot, link: Link | None) -> Frame:
-    """A snapshot, reduced to means and covariances."""
+def frame_of(estimator: Estimator, snapshots: Sequence[Snapshot]) -> Frame:
+    """The snapshots of one stamp, reduced to means and covariances."""
+    prediction, snapshot = snapshots[0].prediction, snapshots[-1]
     assert snapshot.stamp is not None
     table, belief = snapshot.tracks
+    link = None if prediction is None else _link(estimator, prediction)
     extras = dict(estimator.extras(belief))
     return Frame(snapshot.stamp, table, estimator.moments(belief), extras, link)
 
@@ -123,13 +124,14 @@ def _retrodicted(stepper: Stepper, now: Smoothed, link: Link, later: Smoothed) -
     step = stepper.step_for(tracks, stepper.model.motion, now.stamp, later.stamp, link.step.control)
     unknown = np.ones(moments.means.shape, dtype=bool)
     earlier = rts.back_without_prior(stepper.model.space, step, moments, unknown, moments)
-    if not _is_finite(earlier).all():
+    if not is_finite(earlier).all():
         return now
     unseen = table._replace(misses=np.ones_like(table.misses))
     return later._replace(stamp=now.stamp, table=unseen, moments=earlier)
 
 
-def _is_finite(moments: Gaussians) -> Mask:
+def is_finite(moments: Gaussians) -> Mask:
+    """The rows that hold nothing but numbers."""
     finite: Mask = np.isfinite(moments.covariances.sum(axis=(1, 2)) + moments.means.sum(axis=1))
     return finite
 
@@ -149,7 +151,7 @@ def _informed(stepper: Stepper, now: Smoothed, link: Link, later: Smoothed) -> S
         restarted = unknown.any(axis=1).nonzero()[0]
         afresh = rts.back_without_prior(space, link.step, filtered, unknown, future)
         moments = put(moments, restarted, take(afresh, restarted))
-    sound = _is_finite(moments)[going_on]
+    sound = is_finite(moments)[going_on]
     if len(going_on) == len(now.table.keys) and sound.all() and (rows == going_on).all():
         return now._replace(moments=moments, fates=fates)
     return now._replace(

@@ -13,7 +13,6 @@ from kalman_tracker.tracking.hindsight import (
     backwards,
     by_stamp,
     frame_of,
-    link_of,
 )
 from kalman_tracker.tracking.publishing import to_tracks
 from kalman_tracker.tracking.step import Stepper
@@ -31,20 +30,18 @@ class FixedLag:
     def tracks(self, snapshots: Iterable[Snapshot], until: int, after: int | None) -> list[Tracks]:
         """The tracks at each stamp past `after`, up to `until`. Without `after`, the last only."""
         steps = list(by_stamp(snapshots))
-        stamps = [snapshot.stamp or 0 for _, snapshot in steps]
+        stamps = [step[0].stamp or 0 for step in steps]
         end = bisect_right(stamps, until)
         start = max(end - 1, 0) if after is None else bisect_right(stamps, after)
         if start >= end:
             return []
         estimator, known, self._frames = self._stepper.estimator, self._frames, {}
-        for prediction, snapshot in steps[start:]:
-            if id(snapshot) not in known:
-                link = None if prediction is None else link_of(estimator, prediction)
-                known[id(snapshot)] = snapshot, frame_of(estimator, snapshot, link)
-            self._frames[id(snapshot)] = known[id(snapshot)]
+        for step in steps[start:]:
+            key = id(step[-1])
+            self._frames[key] = known.get(key) or (step[-1], frame_of(estimator, step))
         frames = [frame for _, frame in self._frames.values()]
         due = reversed(deque(backwards(self._stepper, reversed(frames)), maxlen=end - start))
-        return list(map(self._shown, due, (snapshot for _, snapshot in steps[start:])))
+        return list(map(self._shown, due, (step[-1] for step in steps[start:])))
 
     def _shown(self, then: Smoothed, snapshot: Snapshot) -> Tracks:
         """A track is shown if it was at the time, or if a detection from then on bears it out."""

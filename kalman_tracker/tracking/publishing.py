@@ -10,6 +10,7 @@ from kalman_tracker.filters.beliefs import Gaussians
 from kalman_tracker.models import derived
 from kalman_tracker.models.measurement import Look
 from kalman_tracker.models.model import Sensor
+from kalman_tracker.models.motion import Motion
 from kalman_tracker.tracking.scan import CARRIED
 from kalman_tracker.tracking.step import Stepper
 from kalman_tracker.tracking.table import Population, Snapshot, TrackTable
@@ -63,14 +64,16 @@ class View(NamedTuple):
     shown: Population
 
     @staticmethod
-    def of(stepper: Stepper, snapshot: Snapshot, stamp: int | None) -> "View":
+    def of(
+        stepper: Stepper, snapshot: Snapshot, stamp: int | None, motion: Motion | None = None
+    ) -> "View":
         """Look at a stamp that is no earlier than the snapshot's; by default, at that one."""
         now = (stamp or 0) if snapshot.stamp is None else snapshot.stamp
         stamp = now if stamp is None else max(stamp, now)
         rows = stepper.life.published(snapshot, stamp).nonzero()[0]
         shown = snapshot.tracks.rows(rows[snapshot.tracks.table.ids[rows].argsort()])
         view = View(stepper, snapshot, now, shown)
-        return (view if stamp == now else view.at(stamp))._well_placed()
+        return (view if stamp == now else view.at(stamp, motion))._well_placed()
 
     def _well_placed(self) -> "View":
         """Without the missed tracks that have grown too vague."""
@@ -85,9 +88,9 @@ class View(NamedTuple):
         placed &= (means[:, space.indices(("length", "width", "height"))] > 0).all(axis=1)
         return self._replace(shown=self.shown.where(placed | (table.misses == 0)))
 
-    def at(self, stamp: int) -> "View":
-        """The same tracks, predicted to a later stamp."""
-        stepper, motion = self.stepper, self.stepper.model.motion
+    def at(self, stamp: int, motion: Motion | None = None) -> "View":
+        """The same tracks, predicted to a later stamp; by a sensor's own motion, if given."""
+        stepper, motion = self.stepper, motion or self.stepper.model.motion
         with np.errstate(all="ignore"):
             step = stepper.step_for(self.shown, motion, self.stamp, stamp, self.snapshot.control)
             belief = stepper.estimator.predict(self.shown.belief, step)

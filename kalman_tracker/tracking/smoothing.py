@@ -17,11 +17,16 @@ from kalman_tracker.tracking.hindsight import (
     backwards,
     by_stamp,
     frame_of,
-    link_of,
     require_smoothing,
 )
 from kalman_tracker.tracking.pieces import Collector, Gaps, Pieces, Schedule, plan
 from kalman_tracker.tracking.publishing import to_tracks
+from kalman_tracker.tracking.relinearising import (
+    MOST_PASSES,
+    has_settled,
+    is_worthwhile,
+    refiltered,
+)
 from kalman_tracker.tracking.scan import Outcome, Scan
 from kalman_tracker.tracking.spool import Spool
 from kalman_tracker.tracking.step import Stepper
@@ -46,13 +51,18 @@ def smooth(
 def _smooth(
     engine: Engine, scans: Iterable[Scan], report: Callable[[Outcome], None] | None
 ) -> Iterator[Tracks]:
-    stepper, collector = engine.stepper, Collector()
-    with closing(Spool(_frames(stepper, _snapshots(engine, scans, report)))) as frames:
+    stepper, passes = engine.stepper, MOST_PASSES * is_worthwhile(engine.stepper)
+    with closing(Spool(_frames(stepper, _snapshots(engine, scans, report), passes > 0))) as frames:
         if engine.stamp is None:
             return
-        smoothed = Spool(map(collector.note, backwards(stepper, reversed(frames))))
+        smoothed, pieces = _backward_pass(stepper, frames)
+        for _ in range(passes):
+            with closing(smoothed) as old:
+                with closing(Spool(refiltered(stepper, frames, reversed(old)))) as again:
+                    smoothed, pieces = _backward_pass(stepper, again)
+                if has_settled(stepper.model.space, reversed(old), reversed(smoothed)):
+                    break
     with closing(smoothed):
-        pieces = collector.pieces()
         single = stepper.settings.targets == "single"
         schedule, gaps = plan(pieces, _chains(stepper, pieces), single)
         for frame in reversed(smoothed):
@@ -75,11 +85,17 @@ def _snapshots(
         yield engine.history.latest
 
 
-def _frames(stepper: Stepper, snapshots: Iterable[Snapshot]) -> Iterator[Frame]:
-    estimator = stepper.estimator
-    for prediction, snapshot in by_stamp(snapshots):
-        link = None if prediction is None else link_of(estimator, prediction)
-        yield frame_of(estimator, snapshot, link)
+def _frames(stepper: Stepper, snapshots: Iterable[Snapshot], matches: bool) -> Iterator[Frame]:
+    for step in by_stamp(snapshots):
+        corrections = tuple(each.correction for each in step if matches and each.correction)
+        yield frame_of(stepper.estimator, step)._replace(corrections=corrections)
+
+
+def _backward_pass(stepper: Stepper, frames: Spool[Frame]) -> tuple[Spool[Smoothed], Pieces]:
+    """The smoothed frames, newest first, and the ends of their tracks."""
+    collector = Collector()
+    smoothed = Spool(map(collector.note, backwards(stepper, reversed(frames))))
+    return smoothed, collector.pieces()
 
 
 def _chains(stepper: Stepper, pieces: Pieces) -> list[list[int]]:

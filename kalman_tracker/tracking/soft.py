@@ -15,6 +15,9 @@ from kalman_tracker.errors import ParameterError
 from kalman_tracker.filters import linalg
 from kalman_tracker.filters.beliefs import Belief, join, put, take
 from kalman_tracker.filters.estimator import Estimator
+from kalman_tracker.models.landmarks import Mapped
+from kalman_tracker.models.model import Model
+from kalman_tracker.parameters.sections.sensor import SensorSettings
 from kalman_tracker.parameters.settings import Settings
 from kalman_tracker.tracking import marginals
 from kalman_tracker.tracking.assignment import optimal
@@ -44,13 +47,19 @@ class Weighed(NamedTuple):
 class SoftAssociation:
     """`association.type: pda` and `jpda`."""
 
-    def __init__(self, settings: Settings, estimator: Estimator):
+    def __init__(self, settings: Settings, model: Model, estimator: Estimator):
         kind = settings.association.type
         if reason := estimator.why_not_blended:
             raise ParameterError(
                 f"association.type is {kind}, but filter.type {estimator.name} cannot take "
                 f"several detections at once: {reason}. Use optimal, or kf, ekf, ukf or imm."
             )
+        for name, sensor in model.sensors.items():
+            if isinstance(sensor.measurement, Mapped):
+                raise ParameterError(
+                    f"association.type is {kind}, but sensors.{name} matches its detections to a "
+                    f"map, one to one. Use optimal or greedy."
+                )
         self._estimator, self._joint = estimator, kind == "jpda"
 
     def update(
@@ -64,7 +73,9 @@ class SoftAssociation:
         prior = _SURVIVAL * np.maximum(known, _HIDDEN * table.confirmed)
         found = min(sensor.detection_probability * sensor.gate, 1 - 1e-9)
         unseen = 1 - prior * found
-        clutter = _clutter_density(detections, found * prior[in_view].sum())
+        clutter = sensor.clutter_density
+        if clutter == SensorSettings.clutter_density:  # the default, so a guess at best
+            clutter = max(clutter, _seen_density(detections, found * prior[in_view].sum()))
         log_odds = np.log(prior * sensor.detection_probability / (unseen * clutter))
         log_ratios = pairs.log_densities + log_odds[pairs.tracks]
         ratios = np.exp(np.minimum(log_ratios, marginals.LARGEST_LOG_RATIO))
@@ -150,13 +161,13 @@ def exchanges(pairs: Pairs, log_ratios: Floats, confirmed: Mask) -> Mask:
     return swaps
 
 
-def _clutter_density(detections: Detections, explained: float) -> float:
-    """The stated density, or more if the box round this scan plainly holds more."""
-    stated, false = detections.sensor.settings.clutter_density, len(detections.z) - explained
+def _seen_density(detections: Detections, explained: float) -> float:
+    """The density of unexplained detections in the box round a scan; 0 if they are too few."""
+    false = len(detections.z) - explained
     if false < _COUNTABLE:
-        return stated
+        return 0.0
     sides = np.ptp(detections.z, axis=0)
     if not detections.sensor.settings.noises:  # a row of targets is not a box without volume
         sides += 6 * np.sqrt(np.atleast_2d(linalg.diagonals(detections.R)).mean(axis=0))
     volume = math.prod(sides.tolist())
-    return max(stated, false / volume) if volume > 0 else stated
+    return false / volume if volume > 0 else 0.0

@@ -29,6 +29,7 @@ from kalman_tracker.tracking.starting import Starter
 from kalman_tracker.tracking.succession import Succession
 from kalman_tracker.tracking.table import (
     KEYS_PER_SCAN,
+    Correction,
     Population,
     Prediction,
     Snapshot,
@@ -53,8 +54,9 @@ class Stepper:
         self._associator = Associator(settings)
         self._evidence = None if settings.tracks.confirm_evidence is None else Evidence(settings)
         is_soft = settings.association.type in SOFT
-        self._soft = SoftAssociation(settings, self.estimator) if is_soft else None
+        self._soft = SoftAssociation(settings, self.model, self.estimator) if is_soft else None
         self._merger = Merger(settings, self.estimator)
+        self.merges = self._merger.needed
         self._single = settings.targets == "single"
 
     def empty(self) -> Snapshot:
@@ -89,7 +91,8 @@ class Stepper:
 
     def steer(self, before: Snapshot, stamp: int, control: Floats) -> Snapshot:
         """Move on under the old control input, and hold the new one from here."""
-        return self.advance(before, stamp, self.model.motion)._replace(control=control, heard=stamp)
+        moved = self.advance(before, stamp, self.model.motion)
+        return moved._replace(control=control, heard=stamp, correction=None)
 
     def observe(
         self, before: Snapshot, detections: Detections, serial: int
@@ -124,6 +127,7 @@ class Stepper:
         table, belief = snapshot.tracks
         means = self.estimator.moments(belief).means
         expected = self.estimator.expect(belief, detections.look)
+        expected = self._starter.expected(expected, table, means, detections)
         pairs = self._gate(table, means, expected, detections)
         visible = in_view(means, detections)
         if self._soft:
@@ -174,6 +178,7 @@ class Stepper:
             tracks=self.finite(tracks),
             heard=detections.stamp if count else snapshot.heard,
             noise_scales=scales,
+            correction=Correction(detections.look, matches.keys, matched.z, matched.R),
             carried=snapshot.carried | detections.carried_names,
         )
         return after, Outcome(

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from kalman_tracker.arrays import Floats, Ints, Mask, Texts
 from kalman_tracker.filters.beliefs import Belief, join, take
+from kalman_tracker.models.measurement import Look
 from kalman_tracker.models.motion import Step
 
 KEYS_PER_SCAN = 2**20  # above the largest `limits.detections`
@@ -50,7 +51,8 @@ class Population(NamedTuple):
 
     def where(self, keep: Mask) -> "Population":
         """The tracks to keep."""
-        return self if keep.all() else self.rows(keep.nonzero()[0])
+        rows = keep.nonzero()[0]
+        return self if len(rows) == len(keep) else self.rows(rows)
 
     def joined(self, other: "Population") -> "Population":
         """These tracks, then the others."""
@@ -66,6 +68,15 @@ class Prediction(NamedTuple):
     after: Belief
 
 
+class Correction(NamedTuple):
+    """The detections that updated the tracks of `keys`, kept for smoothing."""
+
+    look: Look
+    keys: Ints
+    z: Floats
+    R: Floats  # (K, m, m), as added to the measurement
+
+
 class Snapshot(NamedTuple):
     """The whole state after one scan."""
 
@@ -76,3 +87,4 @@ class Snapshot(NamedTuple):
     noise_scales: Mapping[str, float]  # adaptive factors on R, by sensor
     carried: frozenset[str]  # the CARRIED names that any scan has had
     prediction: Prediction | None  # None if the stamp is that of the snapshot before
+    correction: Correction | None = None  # None after a control input
