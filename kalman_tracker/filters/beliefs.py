@@ -22,7 +22,7 @@ class Gaussians(NamedTuple):
 
 def take(columns: Columns, rows: Ints) -> Columns:
     """The given tracks only."""
-    return type(columns)(*[column.take(rows, axis=0) for column in columns])
+    return tuple.__new__(type(columns), [column.take(rows, 0) for column in columns])
 
 
 def join(first: Columns, second: Columns) -> Columns:

@@ -27,7 +27,8 @@ class Pairs(NamedTuple):
 
     def where(self, keep: Mask) -> "Pairs":
         """The pairs to keep."""
-        return self if keep.all() else take(self, keep.nonzero()[0])
+        rows = keep.nonzero()[0]
+        return self if len(rows) == len(keep) else take(self, rows)
 
 
 def gate(

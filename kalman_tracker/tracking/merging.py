@@ -58,7 +58,7 @@ class Merger:
         places = moments.means.take(self._place, axis=1)
         limits = np.full(len(places), self._distances.of(table.classes)) ** 2
         flat = places[:, :2]
-        reach = np.broadcast_to(limits[:, None], flat.shape)
+        reach = limits[:, None].repeat(flat.shape[1], axis=1)
         first, second = nearby_pairs(flat, reach, flat, np.zeros(flat.shape[1]))
         ordered = first < second
         first, second = first[ordered], second[ordered]
