@@ -93,6 +93,27 @@ def _least_squares(look: Look, z: Floats, R: Floats, priors: Floats, P0: Floats)
     return Gaussians(x, linalg.symmetric(_information(transpose(H) @ weight @ H + prior_weight)))
 
 
+def heading_is_open(space: Space, fields: set[str]) -> bool:
+    """Whether a state of speed and yaw has to learn its heading from where the target goes."""
+    is_planar = derives_velocity(space.names) and {"x", "y"} <= set(space.names)
+    return is_planar and fields.isdisjoint(("yaw", "vx", "vy"))
+
+
+def in_any_direction(look: Look, means: Floats, ages: Floats, speed: float) -> Floats:
+    """The spread (N, m, m) of what is seen of tracks that have left at this speed, any way.
+
+    A Gaussian over speed and yaw cannot say that: at speed 0, it spreads along its yaw alone.
+    """
+    x, y, along, yaw = look.measurement.state.indices(("x", "y", "speed", "yaw"))
+    nudge, standing = 1e-3, means.copy()
+    standing[:, along] = 0.0
+    leaving = standing[:, None].repeat(2, axis=1)
+    leaving[..., along], leaving[..., yaw] = nudge, (0.0, np.pi / 2)
+    leaving[:, (0, 1), (x, y)] += nudge * ages[:, None]
+    changes = look.space.subtract(look.measure(leaving), look.measure(standing)[:, None])
+    return transpose(changes) @ changes * (speed / nudge) ** 2
+
+
 def differenced_axes(space: Space, measured: set[str]) -> list[str]:
     """The states whose rate of change is in the state too, and is not measured itself."""
     if derives_velocity(space.names) and {"x", "y"} <= set(space.names):

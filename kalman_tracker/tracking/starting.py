@@ -34,7 +34,11 @@ class Starter:
     def __init__(self, settings: Settings, model: Model, estimator: Estimator):
         self._model, self._estimator = model, estimator
         self._single = settings.targets == "single"
-        self._from_two = settings.tracks.start == "two_detections"
+        fields = {name for sensor in model.sensors.values() for name in sensor.fields}
+        self._open_heading = birth.heading_is_open(model.space, fields)
+        self._from_two = settings.tracks.start == "two_detections" or (
+            self._open_heading and "tracks.start" not in settings.given
+        )
         measured = set.intersection(*(set(sensor.fields) for sensor in model.sensors.values()))
         self._axes = birth.differenced_axes(model.space, measured)
         self._lasting = model.space.indices(("x", "y", "z", *settings.motion.static))
@@ -124,6 +128,20 @@ class Starter:
         velocity, x0 = self._model.space.indices(VELOCITY), x0.copy()
         x0[velocity] = self._estimator.moments(others.belief).means[in_sight].mean(axis=0)[velocity]
         return x0
+
+    def expected(
+        self, expected: Gaussians, table: TrackTable, means: Floats, detections: Detections
+    ) -> Gaussians:
+        """Widen the gates of tracks that wait for a second detection to give them a heading."""
+        if not (self._from_two and self._open_heading):
+            return expected
+        if not len(rows := np.flatnonzero(~np.isnan(table.first_means[:, 0]))):
+            return expected
+        speed, covariances = self._model.space.names.index("speed"), expected.covariances.copy()
+        ages = (detections.stamp - table.born[rows]) / NANOSECONDS
+        sigma = self._model.P0[speed, speed] ** 0.5
+        covariances[rows] += birth.in_any_direction(detections.look, means[rows], ages, sigma)
+        return Gaussians(expected.means, covariances)
 
     def with_second_detections(
         self, tracks: Population, matched: Pairs, detections: Detections
