@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from kalman_tracker.models.landmarks import Mapped
 from kalman_tracker.offline.tuning.passes import Pass, detections_of, volume
 from kalman_tracker.parameters.sections.sensor import SensorSettings
 from kalman_tracker.tracking.table import KEYS_PER_SCAN
@@ -35,6 +36,8 @@ class Sightings(NamedTuple):
 
 def count_sightings(run: Pass, targets: Mapping[int, set[str]], sensor: str) -> Sightings:
     """Count over one pass."""
+    if isinstance(run.stepper.model.sensors[sensor].measurement, Mapped):
+        return Sightings(0, 0, 0, 0.0)  # it sees its map, not the target
     moments = run.of(sensor)
     seen = [targets.keys() & m.outcome.matches.keys.tolist() for m in moments]
     last = {key: index for index, keys in enumerate(seen) for key in keys}

@@ -125,9 +125,16 @@ class Fitter:
         guess[self._is_offset & doubtful] = guess[-1] = 0.0
         return Fit(guess, errors, found.cost)
 
-    def settle(self, found: Fit) -> tuple[Fit, Mask]:
-        """Put back each noise that the data cannot tell from the file's, and say which changed."""
-        free = self._acts & ~self._is_offset
+    def fit_noise(self, start: Floats) -> Fit:
+        """The likeliest noise, with the time offsets as they are."""
+        return self._maximise(start, self._acts & ~self._is_offset)
+
+    def settle(self, found: Fit, held: Mask) -> tuple[Fit, Mask]:
+        """Put back each noise that the data cannot tell from the file's, and say which changed.
+
+        Time offsets and what is `held` keep their value and error.
+        """
+        free = self._acts & ~self._is_offset & ~held
         fit, tried = self._maximise(found.guess, free), ~free
         while (weak := ~tried & (fit.errors > WEAK)).any():
             worst = int(np.where(weak, fit.errors, 0.0).argmax())
@@ -137,4 +144,5 @@ class Fitter:
             without = self._maximise(guess, others)
             if without.cost < fit.cost + _RULED_OUT:
                 fit, free = without, others
-        return fit._replace(errors=np.where(self._is_offset, found.errors, fit.errors)), free
+        errors = np.where(self._is_offset | held, found.errors, fit.errors)
+        return fit._replace(errors=errors), free | held

@@ -14,6 +14,7 @@ from kalman_tracker.arrays import Floats, Ints, Mask
 from kalman_tracker.filters.beliefs import take
 from kalman_tracker.filters.linalg import apply, symmetric, transpose
 from kalman_tracker.offline.tuning.linearising import Rows
+from kalman_tracker.offline.tuning.unknowns import Unknown
 
 _SEGMENT = 150  # rows
 _SETTLING = 2  # a segment's first detections rest on its start, so they are not counted
@@ -28,6 +29,16 @@ class Layout(NamedTuple):
     process: Ints
     sensing: Ints
     offsets: Floats  # (unknowns, sensors): 1 where it is that sensor's time offset
+
+    @staticmethod
+    def of(unknowns: Sequence[Unknown], sensors: Sequence[str]) -> "Layout":
+        """For these unknowns, and the sensors in the order of their index."""
+        offsets = [[u.is_offset and u.sensors == (name,) for name in sensors] for u in unknowns]
+        return Layout(
+            np.flatnonzero([u.process for u in unknowns]),
+            np.flatnonzero([bool(u.sensors) and not u.is_offset for u in unknowns]),
+            np.array([*offsets, [False] * len(sensors)], dtype=float),
+        )
 
 
 class Evaluation(NamedTuple):
@@ -166,7 +177,6 @@ class Likelihood:
         self._batches = [_batch(rows, segments[i::count]) for i in range(min(count, len(segments)))]
         self._layout, self._spread = layout, spread
         self.has_modes = rows.weights.shape[1] > 1
-        self.measurements = sum(int(batch.counted.sum()) for batch in self._batches)
 
     def __call__(self, changes: Floats) -> Evaluation | None:
         """None where some S is no covariance."""

@@ -11,13 +11,14 @@ import numpy as np
 
 from kalman_tracker.arrays import Floats, Ints, Mask
 from kalman_tracker.filters import chi_square, linalg
+from kalman_tracker.filters.beliefs import take
+from kalman_tracker.models.landmarks import Mapped
+from kalman_tracker.models.measurement import Look
 from kalman_tracker.models.motion import Step
 from kalman_tracker.models.viewpoint import Viewpoint
 from kalman_tracker.offline.tuning import modes
 from kalman_tracker.offline.tuning.passes import Moment, Pass, detections_of
-from kalman_tracker.parameters.settings import CONTROL
 from kalman_tracker.tracking.detections import Detections
-from kalman_tracker.tracking.gating import facing
 from kalman_tracker.tracking.step import Stepper
 
 PROBE = 0.25  # the share by which each factor is raised to see what it acts on
@@ -28,6 +29,7 @@ class Rows(NamedTuple):
     """A row per track and scan, with K modes, n states and m fields, padded to the most."""
 
     track: Ints
+    dt: Floats
     means: Floats  # (K, n) before the step, less the mean of all modes
     covariances: Floats  # (K, n, n)
     weights: Floats  # (K,)
@@ -55,6 +57,25 @@ class Probes(NamedTuple):
 def _positions(keys: Ints, among: Ints) -> Ints:
     order = among.argsort()
     return order[np.searchsorted(among, keys, sorter=order)]
+
+
+def _one_by_one(row: Rows, count: int) -> Rows:
+    """One step with several measurements, as that step and others in which no time passes."""
+    rows = take(row, np.zeros(count, dtype=np.int64))
+    rows.dt[1:] = rows.drift[1:] = rows.Q[1:] = rows.correction[:-1] = 0.0
+    rows.F[1:], rows.switching[1:] = np.eye(rows.F.shape[-1]), np.eye(rows.weights.shape[1])
+    return rows
+
+
+def _jacobian(look: Look, x: Floats, expected: Floats) -> Floats:
+    """H. With a map, it is that of the entry which was expected there."""
+    if not isinstance(look.measurement, Mapped):
+        return look.jacobian(x)
+    whole, m = Look(look.measurement.whole, look.viewpoint), look.space.size
+    gaps = look.space.subtract(whole.measure(x[:1]).reshape(-1, m), expected[:, None])
+    entries = np.linalg.norm(gaps, axis=-1).argmin(axis=1)
+    H: Floats = whole.jacobian(x[:1]).reshape(-1, m, x.shape[1])[entries]
+    return H
 
 
 class Lineariser:
@@ -107,18 +128,22 @@ class Lineariser:
         else:
             predicted = self._estimator.moments(prediction.after).means
             predicted = predicted[_positions(keys, prediction.keys)]
-            switching = modes.switching(self._estimator, own[0].dt)
-            for mode, step in enumerate(own):
-                F[:, mode] = step.jacobian(start)
-                if len(own) > 1:
-                    drift[:, mode] = self._space.subtract(step.move(start), predicted)
+            switching, origins, fresh = modes.mixing(self._estimator, old.belief, own[0].dt)
             for probe, each in enumerate([own, *map(steps, self._probes.process)]):
                 for mode, step in enumerate(each):
-                    Q[:, probe, mode] = step.noise(start)
+                    Q[:, probe, mode] = step.noise(origins[:, mode])
             Q[:, 1:] = (Q[:, 1:] - Q[:, :1]) / PROBE
+            for mode, step in enumerate(own):
+                F[:, mode] = step.jacobian(origins[:, mode])
+            if fresh is not None:
+                Q[:, 0] += linalg.sandwich(F, fresh)
+                moved = np.stack([step.move(origins[:, i]) for i, step in enumerate(own)], axis=1)
+                drift = self._space.subtract(moved, predicted[:, None])
+                drift -= linalg.apply(F, self._space.subtract(origins, start[:, None]))
         m = self._width
         rows = Rows(
             keys,
+            np.full(count, own[0].dt),
             self._space.subtract(means, start[:, None]),
             covariances,
             weights,
@@ -136,25 +161,27 @@ class Lineariser:
             rates=np.zeros((count, 2, m)),
         )
         rows.R[:, 0] = np.eye(m)  # padding, which the filter learns nothing from
-        if moment.scan.sensor != CONTROL:
-            self._measure(rows, moment, predicted, own[0])
+        matches = moment.outcome.matches
+        known = set(keys.tolist())
+        mine = np.flatnonzero([key in known for key in matches.keys.tolist()])
+        if not len(mine):
+            return rows
+        hit = _positions(matches.keys[mine], keys)
+        x = predicted[hit]
+        if len(hit) > count:  # one robot, and many features of its map
+            rows, hit = _one_by_one(rows, len(hit)), np.arange(len(hit))
+        self._measure(rows, hit, x, moment, mine, own[0])
         return rows
 
-    def _measure(self, rows: Rows, moment: Moment, predicted: Floats, step: Step) -> None:
-        """Fill in the rows of the tracks that the scan updated."""
-        matches = moment.outcome.matches
-        paired = dict(zip(matches.keys.tolist(), matches.detections.tolist(), strict=True))
-        rows.hit[:] = [key in paired for key in rows.track.tolist()]
-        if not len(hit := rows.hit.nonzero()[0]):
-            return
-        keys, x = rows.track[hit].tolist(), predicted[hit]
-        detections = detections_of(moment.scan, self._stepper)
-        own = np.searchsorted(detections.rows, [paired[key] for key in keys])
-        sensor, look, z = detections.sensor, detections.look, detections.z[own]
-        m, expected, H, V = look.space.size, look.measure(x), look.jacobian(x), look.noise_gain(x)
-        if sensor.settings.ambiguous_heading and "yaw" in look.space.names:
-            yaw = look.space.names.index("yaw")
-            z[:, yaw] = facing(z[:, yaw], expected[:, yaw])
+    def _measure(
+        self, rows: Rows, hit: Ints, x: Floats, moment: Moment, mine: Ints, step: Step
+    ) -> None:
+        """Fill in the rows `hit`, predicted at x, from the matches `mine`."""
+        matches, detections = moment.outcome.matches, detections_of(moment.scan, self._stepper)
+        own = np.searchsorted(detections.rows, matches.detections[mine])
+        sensor, look, innovations = detections.sensor, detections.look, matches.innovations[mine]
+        m, V = look.space.size, look.noise_gain(x)
+        H = _jacobian(look, x, detections.z[own] - innovations)
 
         def added(detections: Detections) -> Floats:
             R = detections.noise(own)
@@ -165,12 +192,12 @@ class Lineariser:
             if sensor.name in sensors:
                 raised = added(detections_of(moment.scan, stepper))
                 rows.R[hit, probe, :m, :m] = (raised - R) / PROBE
-        rows.innovation[hit, :m], rows.H[hit, :m] = look.space.subtract(z, expected), H
-        rows.sensor[hit] = sensor.index
+        rows.innovation[hit, :m], rows.H[hit, :m] = innovations, H
+        rows.hit[hit], rows.sensor[hit] = True, sensor.index
         rows.passing[hit] = chi_square.gated_mean(sensor.settings.gate, m) / m
         if self._timed:
             # Only a target that several sensors see can tell their clocks apart.
-            shared = np.array([key in self._shared for key in keys])[:, None]
+            shared = np.array([key in self._shared for key in rows.track[hit].tolist()])[:, None]
             soon, now = (step._replace(dt=dt).move(x) for dt in (_INSTANT, 0.0))
             pace = np.nan_to_num(self._space.subtract(soon, now) / _INSTANT)
             rows.rates[hit, 0, :m] = shared * linalg.apply(H, pace)

@@ -4,12 +4,9 @@ import math
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-from kalman_tracker.arrays import Floats
-from kalman_tracker.models.matrices import Axis, Reader
 from kalman_tracker.models.model import Model
-from kalman_tracker.models.named_motions import NAMED_MOTIONS, Request
+from kalman_tracker.models.named_motions import default_noise
 from kalman_tracker.offline.tuning.entries import entries_of
-from kalman_tracker.parameters.declaration import Rows
 from kalman_tracker.parameters.sections.motion import DynamicsSettings
 from kalman_tracker.parameters.settings import Settings
 
@@ -51,41 +48,24 @@ def _key(key: str, value: Any, names: tuple[str, ...], sensor: str = "") -> Iter
     yield NoiseKey(key, value, entries, names, sensor)
 
 
-class _Listener(Reader):
-    """Notes what a named model asks for: only it knows its noises' names and defaults."""
-
-    names: tuple[str, ...] = ()
-    defaults: float | list[float] = 1.0
-
-    def densities(self, key: str, rows: Rows, axis: Axis, default: float | list[float]) -> Floats:
-        self.names, self.defaults = axis.names, default
-        return super().densities(key, rows, axis, default)
-
-
-def _of_named_model(
-    prefix: str, dynamics: DynamicsSettings, settings: Settings, states: tuple[str, ...]
-) -> Iterator[NoiseKey]:
-    key, asked = f"{prefix}.noise", _Listener(settings.constants)
-    axes = dynamics.axes or tuple(axis for axis in "xyz" if axis in states)
-    build = NAMED_MOTIONS[dynamics.model or "constant_velocity"]
-    build(Request(prefix, dynamics, asked, axes, settings.control.fields))
-    value = settings.given.get(key, asked.defaults)
-    if isinstance(asked.defaults, list) and isinstance(value, int | float):
-        value = [float(value)] * len(asked.names)  # in different units, so no one number fits all
-    yield from _key(key, value, asked.names)
-
-
 def _of_dynamics(
     prefix: str, dynamics: DynamicsSettings, settings: Settings, model: Model
 ) -> Iterator[NoiseKey]:
-    given = settings.given
-    moving = tuple(name for name in model.space.names if name not in dynamics.static)
+    given, shared = settings.given, settings.motion
+    moving = tuple(n for n in model.space.names if n not in (*dynamics.static, *shared.static))
     for name in ("Q", "Qc"):
         key = f"{prefix}.{name}"
         yield from _key(key, given.get(key), dynamics.noises or dynamics.state or moving)
     is_named = not (dynamics.F or dynamics.f or dynamics.A or dynamics.Q)
-    if is_named and not all(sensor.Q for sensor in settings.sensors.values()):
-        yield from _of_named_model(prefix, dynamics, settings, moving)
+    is_replaced = dynamics is shared and shared.modes
+    if is_named and not is_replaced and not all(s.Q for s in settings.sensors.values()):
+        axes = dynamics.axes or shared.axes or tuple(axis for axis in "xyz" if axis in moving)
+        defaults = default_noise(dynamics.model, axes)
+        key, is_by_axis = f"{prefix}.noise", tuple(defaults) == axes
+        value = given.get(key, 1.0 if is_by_axis else list(defaults.values()))
+        if isinstance(value, int | float) and not is_by_axis:
+            value = [float(value)] * len(defaults)  # in different units, so no one number fits all
+        yield from _key(key, value, tuple(defaults))
     key = f"{prefix}.static_noise"
     yield from _key(key, given.get(key), dynamics.static)
 
@@ -94,6 +74,8 @@ def noise_keys(settings: Settings, model: Model) -> Iterator[NoiseKey]:
     """Process noise, then each sensor's, then each class's."""
     given = settings.given
     yield from _of_dynamics("motion", settings.motion, settings, model)
+    for name, mode in settings.motion.modes.items():
+        yield from _of_dynamics(f"motion.modes.{name}", mode, settings, model)
     for name, sensor in settings.sensors.items():
         key = f"sensors.{name}"
         yield from _key(f"{key}.Q", given.get(f"{key}.Q"), model.space.names)

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kalman_tracker.arrays import Floats, Ints
+from kalman_tracker.errors import ParameterError
 from kalman_tracker.filters import linalg
 from kalman_tracker.messages.noise import NoiseSource
 from kalman_tracker.offline.tuning.stretches import Stretch, shifted
@@ -20,6 +21,7 @@ from kalman_tracker.tracking.soft import SOFT
 from kalman_tracker.tracking.step import Stepper
 from kalman_tracker.tracking.table import Snapshot
 
+_KALMAN_FILTERS = ("auto", "kf", "ekf", "ukf", "imm")
 _WIDE_GATE = 0.999
 _LEAST_HITS = 5
 _LEAST_EVIDENCE = 5.0  # log odds that a track is not a chain of false detections
@@ -27,8 +29,15 @@ _COST_OF_MISS = 1.0
 
 
 def for_fitting(settings: Settings) -> Settings:
-    """Wide gates, hard pairs and a steady R."""
+    """Wide gates, hard pairs, a steady R, and a filter whose S is that of the model."""
+    if settings.filter.degrees_of_freedom is not None:
+        raise ParameterError(
+            "filter.degrees_of_freedom is set, but tune fits Gaussian noise: remove it, tune, and "
+            "put it back."
+        )
     changes: dict[str, object] = {}
+    if settings.filter.type not in _KALMAN_FILTERS:
+        changes = dict.fromkeys(key for key in settings.given if key.startswith("filter."))
     if settings.association.type in SOFT:
         changes["association.type"] = "optimal"
     for name, sensor in settings.sensors.items():
@@ -137,7 +146,7 @@ class Pass:
             for index, (keys, ratios) in enumerate(self._log_ratios(name, strays)):
                 for key, ratio in zip(keys.tolist(), ratios.tolist(), strict=True):
                     if key in lasting:
-                        misses = index - 1 - last.get(key, index - 1)
+                        misses = max(index - 1 - last.get(key, index), 0)
                         evidence[key] += ratio - _COST_OF_MISS * misses
                         last[key] = index
                         sensors[key].add(name)

@@ -37,6 +37,7 @@ class Result(NamedTuple):
     fitted_scans: int
     total_scans: int
     settled: bool
+    is_smooth: bool  # R was fitted with a persistent push beside the white one
 
 
 def fitted_line(
@@ -85,6 +86,11 @@ def text(result: Result) -> Iterator[str]:
     yield from _table([("parameter", "old", "new", "standard error", ""), *result.lines])
     if result.reference:
         yield f"Time offsets are against {result.reference}."
+    if result.is_smooth:
+        yield (
+            "Targets keep turning or speeding up for longer than the motion model allows. R was "
+            "fitted with room for that; a model with acceleration or turn rate may track better."
+        )
     yield ""
     yield f"Fitted to {result.fitted_scans} of {result.total_scans} scans. On held-out data:"
     rows = [

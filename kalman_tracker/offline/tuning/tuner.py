@@ -8,17 +8,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from kalman_tracker.arrays import Floats
+from kalman_tracker.arrays import Floats, Mask
 from kalman_tracker.errors import InputError, ParameterError
 from kalman_tracker.models.model import model_warnings
 from kalman_tracker.offline.tuning import detecting
 from kalman_tracker.offline.tuning.checking import Check, check
 from kalman_tracker.offline.tuning.entries import rounded
-from kalman_tracker.offline.tuning.fitting import Fit, Fitter
+from kalman_tracker.offline.tuning.fitting import WEAK, Fit, Fitter
 from kalman_tracker.offline.tuning.likelihood import Layout, Likelihood
 from kalman_tracker.offline.tuning.linearising import PROBE, Lineariser, Probes, Rows
 from kalman_tracker.offline.tuning.passes import Pass, for_fitting
 from kalman_tracker.offline.tuning.scale_search import rough_guess
+from kalman_tracker.offline.tuning.smoothness import fit_with_push
 from kalman_tracker.offline.tuning.stretches import Stretch, count_of, read_sample
 from kalman_tracker.offline.tuning.summary import PINNED, Line, Result, count_line, fitted_line
 from kalman_tracker.offline.tuning.unknowns import SENSOR_KEYS, Pins, Unknowns
@@ -65,19 +66,10 @@ def _score(settings: Settings, stretch: Stretch) -> float:
     return sum(map(Pass(settings, stretch).score, settings.sensors))
 
 
-def _layout(unknowns: Unknowns) -> Layout:
-    free, names = unknowns.free, list(unknowns.settings.sensors)
-    offsets = [[u.is_offset and u.sensors == (name,) for name in names] for u in free]
-    return Layout(
-        np.flatnonzero([u.process for u in free]),
-        np.flatnonzero([bool(u.sensors) and not u.is_offset for u in free]),
-        np.array([*offsets, [False] * len(names)], dtype=float),
-    )
-
-
 class _Round(NamedTuple):
     """The last association, and the fit to it."""
 
+    origin: Floats  # the guess that the association was made with
     guess: Floats
     fitter: Fitter | None  # None if too few detections were tracked
     fit: Fit
@@ -90,7 +82,7 @@ class Tuner:
 
     def __init__(self, inputs: Sequence[Path], settings: Settings, pins: Pins, workers: Workers):
         Stepper(settings)  # a fault in the file, or in a pin, is reported before any reading
-        self._unknowns = Unknowns(settings, pins)
+        self._unknowns = Unknowns(for_fitting(settings), pins)
         self._inputs, self._settings, self._pins, self._workers = inputs, settings, pins, workers
 
     def run(self, begin: Callable[[str], None]) -> Result:
@@ -106,12 +98,15 @@ class Tuner:
         guess = self._alternate(guess, partial(self._heads, *_SAMPLE_HEAD)).guess
         self._tick = partial(begin, fitting)
         last = self._alternate(guess, lambda: self._fitted)
-        values, lines = self._conclude(last)
+        fit, determined, is_smooth = self._settle(last)
+        values, lines = self._conclude(fit, determined, last.findings)
         begin(checking)
         tuned = self._settings.changed(values)
         before, after = self._check(self._settings), self._check(tuned)
         used = sum(len(stretch.scans) for stretch in self._fitted)
-        return Result(values, lines, reference, before, after, used, self._total, last.settled)
+        return Result(
+            values, lines, reference, before, after, used, self._total, last.settled, is_smooth
+        )
 
     def _read(self, settings: Settings) -> None:
         samples = self._workers.map(partial(read_sample, settings=settings), self._inputs)
@@ -176,25 +171,44 @@ class Tuner:
             findings = workers.map(partial(_examine, unknowns, guess), stretches())
             parts = [found.rows for found in findings if found.rows is not None]
             if sum(part.hit.sum() for part in parts) < _LEAST_MEASUREMENTS:
-                return _Round(guess, None, fit, findings, False)
-            likelihood = Likelihood(parts, _layout(unknowns), workers.threads.map, workers.cores)
+                return _Round(guess, guess, None, fit, findings, False)
             self._tick()
-            fitter = Fitter(likelihood, unknowns.free, guess)
+            layout = Layout.of(unknowns.free, list(self._settings.sensors))
+            fitter = Fitter(self._likelihood(parts, layout), unknowns.free, guess)
             fit = fitter.fit()
-            moves, guess = np.abs(fit.guess[:-1] - guess), fit.guess[:-1]
+            origin, guess = guess, fit.guess[:-1]
+            moves = np.abs(guess - origin)
             if settled := bool((moves <= np.maximum(tolerances, fit.errors[:-1])).all()):
                 break
-        return _Round(guess, fitter, fit, findings, settled)
+        return _Round(origin, guess, fitter, fit, findings, settled)
 
-    def _conclude(self, last: _Round) -> tuple[dict[str, Any], list[Line]]:
-        """The values to write, and a line on each that was looked at."""
+    def _likelihood(self, parts: Sequence[Rows], layout: Layout) -> Likelihood:
+        return Likelihood(parts, layout, self._workers.threads.map, self._workers.cores)
+
+    def _settle(self, last: _Round) -> tuple[Fit, Mask, bool]:
+        """The final fit, the noises that it determines, and whether the motion was too smooth."""
         if last.fitter is None:
             raise InputError(
                 f"Fewer than {_LEAST_MEASUREMENTS} detections form lasting tracks, at any scale of "
                 "the noise. Record for longer, and check the frame, the units and the pins."
             )
+        free, sensors = self._unknowns.free, list(self._settings.sensors)
+        fit, held = last.fitter.fit_noise(last.fit.guess), np.zeros(len(free) + 1, dtype=bool)
+        parts = [found.rows for found in last.findings if found.rows is not None]
+        pushed = fit_with_push(parts, free, last.origin, fit, self._likelihood, sensors)
+        start = Fit(fit.guess, last.fit.errors, fit.cost)
+        if pushed:
+            held[:-1] = [not (unknown.process or unknown.is_offset) for unknown in free]
+            held &= pushed.errors < WEAK
+            guess, errors = (np.where(held, *pair) for pair in zip(pushed[:2], start, strict=False))
+            start = Fit(guess, errors, fit.cost)
+        return *last.fitter.settle(start, held), bool(held.any())
+
+    def _conclude(
+        self, fit: Fit, determined: Mask, findings: Sequence[_Findings]
+    ) -> tuple[dict[str, Any], list[Line]]:
+        """The values to write, and a line on each that was looked at."""
         unknowns, settings = self._unknowns, self._settings
-        fit, determined = last.fitter.settle(last.fit)
         values = unknowns.values(fit.guess[:-1], tidy=True)
         lines = [
             fitted_line(unknowns, unknown, values, float(error), bool(is_determined))
@@ -204,7 +218,7 @@ class Tuner:
         ]
         lines += [Line(u.label, unknowns.shown(u, {}), note=PINNED) for u in unknowns.pinned]
         for name, sensor in for_fitting(settings).sensors.items():
-            found = detecting.estimates([each.sightings[name] for each in last.findings], sensor)
+            found = detecting.estimates([each.sightings[name] for each in findings], sensor)
             if settings.tracks.noise_unit:  # the density is then in units of each target's size
                 found.pop("clutter_density", None)
             for part in SENSOR_KEYS[1:]:

@@ -1,0 +1,65 @@
+"""Keep a motion model's fault out of R.
+
+Real targets are not pushed by white noise: a car that turns goes on turning. To follow that, the
+likelihood raises Q, which then explains some of the sensors' noise as well, and R comes out too
+small. So R is fitted once more with a second, persistent push beside the white one.
+"""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from kalman_tracker.arrays import Floats
+from kalman_tracker.offline.tuning.fitting import Fit, Fitter
+from kalman_tracker.offline.tuning.likelihood import Layout, Likelihood
+from kalman_tracker.offline.tuning.linearising import Rows
+from kalman_tracker.offline.tuning.unknowns import Unknown
+
+_PERSISTENCE = 2.0  # seconds
+_TRIAL_SHARE = 0.05  # of the white push's variance over one second
+_WORTHWHILE = 8.0  # a gain in log likelihood, at four standard errors
+_MOST_STATES = 8  # the push doubles them
+_PUSH = Unknown("", (), {0: 1.0}, process=True)
+
+
+def _with_push(rows: Rows, layout: Layout, changes: Floats) -> Rows:
+    """Append a state p: dx/dt gains p, which decays, and is driven in the directions of Q."""
+    n, dt = rows.F.shape[-1], rows.dt[:, None, None, None]
+    Q = np.einsum("rj...,j->r...", rows.Q, np.append(1.0, np.expm1(changes[layout.process])))
+    spread = _TRIAL_SHARE * Q / np.where(dt > 0, dt, 1.0)
+    decay = np.exp(-dt / _PERSISTENCE)
+
+    def widened(array: Floats, axes: int) -> Floats:
+        return np.pad(array, [(0, 0)] * (array.ndim - axes) + [(0, n)] * axes)
+
+    F, covariances = widened(rows.F, 2), widened(rows.covariances, 2)
+    F[..., :n, n:], F[..., n:, n:] = dt * (np.eye(n) + rows.F) / 2, decay * np.eye(n)
+    covariances[..., n:, n:] = spread
+    noises = widened(np.concatenate([rows.Q, 0 * rows.Q[:, :1]], axis=1), 2)
+    noises[:, 0, :, n:, n:] = noises[:, -1, :, n:, n:] = (1 - decay**2) * spread
+    vectors = {name: widened(getattr(rows, name), 1) for name in ("means", "drift", "correction")}
+    return rows._replace(F=F, covariances=covariances, Q=noises, H=widened(rows.H, 1), **vectors)
+
+
+def fit_with_push(
+    parts: Sequence[Rows],
+    unknowns: Sequence[Unknown],
+    origin: Floats,
+    plain: Fit,
+    build: Callable[[Sequence[Rows], Layout], Likelihood],
+    sensors: Sequence[str],
+) -> Fit | None:
+    """The fit with a persistent push, if the data clearly ask for one."""
+    if parts[0].F.shape[-1] > _MOST_STATES or parts[0].weights.shape[1] > 1:
+        return None
+    changes, layout = plain.guess[:-1] - origin, Layout.of(unknowns, sensors)
+    more = [*unknowns, _PUSH]
+    likelihood = build([_with_push(p, layout, changes) for p in parts], Layout.of(more, sensors))
+    trial = likelihood(np.append(changes, [0.0, 0.0]))
+    if trial is None or trial.cost > plain.cost - 1:
+        return None
+    fitter = Fitter(likelihood, more, np.append(origin, 0.0))
+    fit = fitter.fit_noise(np.append(plain.guess, 0.0))
+    if fit.cost > plain.cost - _WORTHWHILE:
+        return None
+    return Fit(np.delete(fit.guess, -2), np.delete(fit.errors, -2), fit.cost)
