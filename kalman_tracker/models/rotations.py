@@ -8,6 +8,16 @@ import numpy as np
 from kalman_tracker.arrays import Floats
 
 
+def _parts(values: Floats) -> list[Floats]:
+    """Split the last axis. One rotation gives scalars, on which NumPy is several times faster."""
+    return list(values) if values.ndim == 1 else [values[..., i] for i in range(values.shape[-1])]
+
+
+def _whole(parts: list[Floats]) -> Floats:
+    values = np.array(parts)
+    return np.ascontiguousarray(values.transpose(*range(1, values.ndim), 0))
+
+
 def wrap(angles: Floats) -> Floats:
     """Bring angles into [-pi, pi], leaving those already there untouched."""
     return angles - 2 * np.pi * np.rint(angles / (2 * np.pi))
@@ -15,36 +25,35 @@ def wrap(angles: Floats) -> Floats:
 
 def quaternion_from_angles(angles: Floats) -> Floats:
     """(..., 3) -> (..., 4)."""
-    sr, sp, sy = np.moveaxis(np.sin(angles / 2), -1, 0)
-    cr, cp, cy = np.moveaxis(np.cos(angles / 2), -1, 0)
+    sr, sp, sy = _parts(np.sin(angles / 2))
+    cr, cp, cy = _parts(np.cos(angles / 2))
     x = sr * cp * cy - cr * sp * sy
     y = cr * sp * cy + sr * cp * sy
     z = cr * cp * sy - sr * sp * cy
     w = cr * cp * cy + sr * sp * sy
-    return np.stack([x, y, z, w], axis=-1)
+    return _whole([x, y, z, w])
 
 
 def angles_from_quaternion(quaternions: Floats) -> Floats:
     """(..., 4) of any length -> (..., 3). Half-angle sums stay exact at a pitch of 90 degrees."""
-    x, y, z, w = np.moveaxis(quaternions, -1, 0)
+    x, y, z, w = _parts(quaternions)
     half_sum = np.arctan2(z + x, w - y)
     half_difference = np.arctan2(z - x, w + y)
     pitch = 2 * np.arctan2(np.hypot(w + y, z - x), np.hypot(w - y, z + x)) - np.pi / 2
-    return wrap(np.stack([half_sum - half_difference, pitch, half_sum + half_difference], axis=-1))
+    return wrap(_whole([half_sum - half_difference, pitch, half_sum + half_difference]))
 
 
 def compose(first: Floats, second: Floats) -> Floats:
     """The quaternion product: rotate by `second`, then by `first`."""
-    a, b, c, d = np.moveaxis(first, -1, 0)
-    x, y, z, w = np.moveaxis(second, -1, 0)
-    return np.stack(
+    a, b, c, d = _parts(first)
+    x, y, z, w = _parts(second)
+    return _whole(
         [
             d * x + a * w + b * z - c * y,
             d * y - a * z + b * w + c * x,
             d * z + a * y - b * x + c * w,
             d * w - a * x - b * y - c * z,
-        ],
-        axis=-1,
+        ]
     )
 
 
@@ -69,15 +78,13 @@ def vector_from_quaternion(quaternions: Floats) -> Floats:
 
 def matrix_from_quaternion(quaternions: Floats) -> Floats:
     """Unit quaternions (..., 4) -> (..., 3, 3)."""
-    x, y, z, w = np.moveaxis(quaternions, -1, 0)
+    x, y, z, w = _parts(quaternions)
     entries = [
         *(0.5 - y * y - z * z, x * y - z * w, x * z + y * w),
         *(x * y + z * w, 0.5 - x * x - z * z, y * z - x * w),
         *(x * z - y * w, y * z + x * w, 0.5 - x * x - y * y),
     ]
-    return np.stack([2 * entry for entry in entries], axis=-1).reshape(
-        *quaternions.shape[:-1], 3, 3
-    )
+    return _whole([2 * entry for entry in entries]).reshape(*quaternions.shape[:-1], 3, 3)
 
 
 def cross_matrices(vectors: Floats) -> Floats:

@@ -10,14 +10,23 @@ import math
 import numpy as np
 
 from kalman_tracker.arrays import Floats, Ints, Mask
+from kalman_tracker.errors import InputError
 
 _FEW_PAIRS = 16  # gating them all is cheaper than any search
 _INDEX_PAYS_FROM = 20_000  # pairs; below it, comparing them all is faster than sorting
 _SAMPLE = 32  # rows from which a typical size is taken
+_PAIR_BUDGET = 200_000  # beyond it, tracks in a pile of detections get only their nearest
+_NEAREST = 16
+_MOST_UNSEARCHED = 2_000_000
 
 
 def all_pairs(tracks: int, detections: int) -> tuple[Ints, Ints]:
     """Every pair, track by track."""
+    if tracks * detections > _MOST_UNSEARCHED:
+        raise InputError(
+            f"{tracks} tracks and {detections} detections make more than the {_MOST_UNSEARCHED} "
+            f"pairs that can be tried one by one: set a gate below 1, and measure more than angles."
+        )
     return np.divmod(np.arange(tracks * detections), max(detections, 1))
 
 
@@ -27,7 +36,7 @@ def nearby_pairs(
     """A superset of the pairs with (centre - point)^2 <= track_reach + point_reach on every axis.
 
     Centres and their reach are (N, k), points (M, k), and their reach (M, k) or (k,). The pairs
-    come in order of track.
+    come in order of track. In a pile that would exhaust time and memory, the far ones are left out.
     """
     count, axes = len(centres) * len(points), centres.shape[1]
     if count <= _FEW_PAIRS or not axes:
@@ -47,9 +56,13 @@ def nearby_pairs(
     quiet, noisy = (~is_noisy).nonzero()[0], is_noisy.nonzero()[0]
     tracks, rows = nearby_pairs(centres, track_reach, points[quiet], point_reach[quiet].max(axis=0))
     more_tracks, more_rows = nearby_pairs(centres, track_reach, points[noisy], point_reach[noisy])
-    tracks = np.concatenate([tracks, more_tracks])
+    return _merged((tracks, quiet[rows]), (more_tracks, noisy[more_rows]))
+
+
+def _merged(first: tuple[Ints, Ints], second: tuple[Ints, Ints]) -> tuple[Ints, Ints]:
+    tracks, rows = map(np.concatenate, zip(first, second, strict=True))
     order = tracks.argsort(kind="stable")
-    return tracks[order], np.concatenate([quiet[rows], noisy[more_rows]])[order]
+    return tracks[order], rows[order]
 
 
 def _near_on_axis(
@@ -102,11 +115,31 @@ def _within_boxes(centres: Floats, half_sides: Floats, points: Floats) -> tuple[
     boxes, crossed = _expand(first, band(upper[:, across]) - first + 1)
     starts = keys.searchsorted(crossed + place(lower[:, along], along, 0.5).take(boxes), "left")
     ends = keys.searchsorted(crossed + place(upper[:, along], along, 0.5).take(boxes), "right")
-    slices, places = _expand(starts, ends - starts)
+    counts, piled = ends - starts, None
+    if counts.sum() > _PAIR_BUDGET:
+        is_piled = np.bincount(boxes, counts) > 4 * _NEAREST
+        counts[is_piled.take(boxes)] = 0
+        piled = np.flatnonzero(is_piled & np.isfinite(centres.sum(axis=1)))
+    slices, places = _expand(starts, counts)
     tracks, rows = boxes.take(slices), order.take(places)
+    if piled is not None and len(piled):
+        nearest = _nearest(centres[piled], _typical(half_sides[piled]), points)
+        tracks, rows = _merged((tracks, rows), (piled.repeat(_NEAREST), nearest.ravel()))
     inside = np.ones(len(rows), dtype=bool)
     for axis in range(points.shape[1]):
         values = points[:, axis].take(rows)
         inside &= (lower[:, axis].take(tracks) <= values) & (values <= upper[:, axis].take(tracks))
     kept = inside.nonzero()[0]
     return tracks.take(kept), rows.take(kept)
+
+
+def _nearest(centres: Floats, units: Floats, points: Floats) -> Ints:
+    """The rows of each centre's nearest points, as (N, _NEAREST)."""
+    from scipy.spatial import cKDTree
+
+    # Equal points would share one leaf of the tree, and equal tracks would all get the same ones.
+    rng = np.random.default_rng(0)
+    units = np.fmin(np.fmax(units, 1e-12), 1e15)
+    centres, points = (rng.normal(values / units, 1e-4) for values in (centres, points))
+    rows: Ints = cKDTree(points).query(centres, _NEAREST)[1]
+    return rows

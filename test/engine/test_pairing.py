@@ -4,8 +4,10 @@ import numpy as np
 import pytest
 from scipy.optimize import linear_sum_assignment
 
+from kalman_tracker import InputError
 from kalman_tracker.tracking.assignment import greedy, optimal
 from kalman_tracker.tracking.candidates import nearby_pairs
+from support.trackers import lidar_tracker, xy
 
 
 def sparse_gains(seed, size, per_track):
@@ -56,3 +58,25 @@ def test_the_search_finds_every_pair_in_reach_and_few_others(count, axes, own_no
     assert found >= set(zip(*near.nonzero(), strict=True))
     assert len(found) == len(tracks) <= 64 + 3 * near.sum()
     assert (np.diff(tracks) >= 0).all()
+
+
+@pytest.mark.parametrize("spread", [0, 0.01])
+def test_a_pile_of_detections_gives_few_pairs_and_leaves_the_rest_exact(spread):
+    rng = np.random.default_rng(0)
+    rest, pile = rng.uniform(10, 1000, (500, 2)), rng.normal(0, spread, (5000, 2))
+    points = np.vstack([rest, pile])
+    tracks, detections = nearby_pairs(points, np.ones_like(points), points, np.zeros(2))
+    near = (np.abs(rest[:, None] - rest) <= 1).all(axis=2)
+    found = set(zip(tracks[tracks < 500], detections[tracks < 500], strict=True))
+    assert found == set(zip(*near.nonzero(), strict=True))
+    assert len(tracks) < 20 * len(points)
+    assert optimal(tracks, detections, np.ones(len(tracks))).sum() > 0.95 * len(points)
+
+
+def test_too_many_pairs_without_a_gate_are_refused_and_change_nothing():
+    tracker = lidar_tracker({"sensors.lidar.gate": 1, "tracks.confirm_hits": 1})
+    points = xy(np.arange(4000))
+    tracker.update("lidar", 0, points)
+    with pytest.raises(InputError, match="set a gate below 1"):
+        tracker.update("lidar", 0.1, points)
+    assert len(tracker.predict(0)) == 2000
