@@ -33,6 +33,7 @@ class Detections(NamedTuple):
     invalid: int
     below_score: int
     stated_noise: bool  # R is the parameter file's, not the message's
+    noise_turn: Floats | None = None  # see `Scan`
     units: Floats | None = None  # (M,) each one's `tracks.noise_unit`, once R is scaled by it
 
     def noise(self, rows: Ints) -> Floats:
@@ -62,7 +63,10 @@ def prepare(scan: Scan, sensor: Sensor, limit: int) -> Detections:
     """Raises InputError if the scan as a whole is of no use."""
     viewpoint = scan.viewpoint or sensor.viewpoint
     if sensor.needs_camera and viewpoint.projection is None:
-        raise InputError(f"{sensor.name} has no camera matrix: no CameraInfo has come yet.")
+        raise InputError(
+            f"{sensor.name} has no camera matrix: no CameraInfo has come yet, and "
+            f"sensors.{sensor.name}.intrinsics is not set."
+        )
     z, measurement = field_matrix(scan, sensor.fields, limit), sensor.measurement
     R = sensor.R if scan.noise is None else scan.noise
     if R is None:
@@ -99,7 +103,8 @@ def prepare(scan: Scan, sensor: Sensor, limit: int) -> Detections:
         carried,
         invalid=len(z) - valid_count,
         below_score=valid_count - len(rows),
-        stated_noise=scan.noise is None,
+        stated_noise=scan.noise is None or scan.noise_turn is not None,
+        noise_turn=scan.noise_turn,
     )
 
 
