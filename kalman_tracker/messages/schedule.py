@@ -6,7 +6,7 @@ from dataclasses import replace
 from kalman_tracker.arrays import NANOSECONDS
 from kalman_tracker.messages.clock import FIRST_WAIT, LATENCY, Timeline
 from kalman_tracker.messages.outputs import MARKERS, SMOOTHED, Outputs
-from kalman_tracker.tracking.engine import Engine
+from kalman_tracker.tracking.engine import LARGEST_STAMP, Engine
 from kalman_tracker.tracking.scan import Scan
 from kalman_tracker.tracking.tracks import Tracks
 
@@ -30,7 +30,7 @@ class Schedule:
     def start_again(self) -> None:
         """The engine has been reset."""
         self._stamp: int | None = None  # of the last output
-        self._smoothed_until: int | None = None
+        self._smoothed_until = -LARGEST_STAMP
         self._viewed = 0  # the stamp that the engine was asked about for it
         self._scans: dict[str, tuple[int, int]] = {}  # each sensor's last stamp, and its period
         self._started = self._ticked = self._timeline.elapsed

@@ -146,8 +146,8 @@ class Engine:
         own = self._sensor(sensor)
         R = np.zeros((len(own.fields),) * 2) if own.R is None else own.R
         look, last_R = self._last_looks.get(sensor, (Look(own.measurement, own.viewpoint), R))
-        if own.R is None and last_R.shape[-2:] == R.shape and last_R.size:
+        from_messages = own.R is None or own.settings.covariance != "yaml"
+        if from_messages and last_R.shape[-2:] == R.shape and last_R.size:
             R = last_R.reshape(-1, *R.shape).mean(axis=0)
-        R = R * self.history.latest.noise_scales.get(sensor, 1.0)
         view = View.of(self.stepper, self.history.latest, stamp, own.motion)
         return view.search_windows(own, Look(own.measurement, look.viewpoint), R)

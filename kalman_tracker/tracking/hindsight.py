@@ -148,7 +148,7 @@ def _informed(stepper: Stepper, now: Smoothed, link: Link, later: Smoothed) -> S
     moments = rts.back(space, filtered, link.predicted, link.gains, future)
     unknown = _replaced_later(stepper, now, rows, fates)
     if unknown is not None:
-        restarted = unknown.any(axis=1).nonzero()[0]
+        restarted = np.flatnonzero(unknown.any(axis=1))
         afresh = rts.back_without_prior(space, link.step, filtered, unknown, future)
         moments = put(moments, restarted, take(afresh, restarted))
     sound = is_finite(moments)[going_on]

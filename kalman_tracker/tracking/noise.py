@@ -4,7 +4,7 @@ import numpy as np
 
 from kalman_tracker.arrays import Floats, Texts
 from kalman_tracker.models.matrices import Axis, Reader
-from kalman_tracker.models.model import Model
+from kalman_tracker.models.model import Model, Sensor
 from kalman_tracker.models.space import Space
 from kalman_tracker.parameters.settings import Settings
 from kalman_tracker.tracking.detections import Detections
@@ -43,17 +43,26 @@ class Noise:
         )
         return factors
 
+    def by_class(
+        self, sensor: Sensor, space: Space, classes: Texts, R: Floats, turn: Floats | None = None
+    ) -> Floats:
+        """R of the fields in `space`, replaced for each row whose class has its own."""
+        for name, own in self._class_R[sensor.name].items():
+            if turn is not None:
+                own = turn @ own @ turn.T
+            if space.size < len(own):
+                fields = [sensor.fields.index(field) for field in space.names]
+                own = own[np.ix_(fields, fields)]
+            R = np.where((classes == name)[:, None, None], own, R)
+        return R
+
     def weighed(self, detections: Detections) -> Detections:
         """The detections with an R of their own. One that came with the message stands."""
         sensor, space, R = detections.sensor, detections.look.space, detections.R
         if not detections.stated_noise:
             return detections
         if detections.classes is not None:
-            for name, own in self._class_R[sensor.name].items():
-                if space.size < len(own):
-                    fields = [sensor.fields.index(field) for field in space.names]
-                    own = own[np.ix_(fields, fields)]
-                R = np.where((detections.classes == name)[:, None, None], own, R)
+            R = self.by_class(sensor, space, detections.classes, R, detections.noise_turn)
         if sensor.settings.score_noise and detections.scores is not None:
             factors = np.exp(-sensor.settings.score_noise * log_odds(detections.scores))
             R = R * factors[:, None, None]

@@ -132,8 +132,13 @@ class View(NamedTuple):
         with np.errstate(all="ignore"):
             centres, spread = estimator.expect(self.shown.belief, look)
             V = look.noise_gain(estimator.moments(self.shown.belief).means)
-            if (units := self.stepper.noise.units(look.space, centres)) is not None:
-                R = R * (units**2)[:, None, None] if sensor.settings.covariance == "yaml" else R
+            if sensor.settings.covariance == "yaml":
+                noise = self.stepper.noise
+                R = noise.by_class(sensor, look.space, self.shown.table.classes, R)
+                if (units := noise.units(look.space, centres)) is not None:
+                    R = R * (units**2)[:, None, None]
+            if sensor.settings.adaptive_noise:
+                R = R * self.snapshot.noise_scales.get(sensor.name, 1.0)
             S = spread + (R if V is None else linalg.sandwich(V, R))
         seen = np.isfinite(centres).all(axis=1) & np.isfinite(S).all(axis=(1, 2))
         return SearchWindows(

@@ -15,8 +15,6 @@ from kalman_tracker.errors import ParameterError
 from kalman_tracker.filters import linalg
 from kalman_tracker.filters.beliefs import Belief, join, put, take
 from kalman_tracker.filters.estimator import Estimator
-from kalman_tracker.models.landmarks import Mapped
-from kalman_tracker.models.model import Model
 from kalman_tracker.parameters.sections.sensor import SensorSettings
 from kalman_tracker.parameters.settings import Settings
 from kalman_tracker.tracking import marginals
@@ -47,19 +45,13 @@ class Weighed(NamedTuple):
 class SoftAssociation:
     """`association.type: pda` and `jpda`."""
 
-    def __init__(self, settings: Settings, model: Model, estimator: Estimator):
+    def __init__(self, settings: Settings, estimator: Estimator):
         kind = settings.association.type
         if reason := estimator.why_not_blended:
             raise ParameterError(
                 f"association.type is {kind}, but filter.type {estimator.name} cannot take "
                 f"several detections at once: {reason}. Use optimal, or kf, ekf, ukf or imm."
             )
-        for name, sensor in model.sensors.items():
-            if isinstance(sensor.measurement, Mapped):
-                raise ParameterError(
-                    f"association.type is {kind}, but sensors.{name} matches its detections to a "
-                    f"map, one to one. Use optimal or greedy."
-                )
         self._estimator, self._joint = estimator, kind == "jpda"
 
     def update(
@@ -67,8 +59,6 @@ class SoftAssociation:
     ) -> Weighed:
         """Weigh the gated pairs, and update each track's state and existence by all of them."""
         table, sensor = tracks.table, detections.sensor.settings
-        # As with misses, only the sensor that saw a track last can speak against it.
-        answerable = in_view & ((table.seen_by == detections.sensor.index) | (table.hits == 0))
         known = np.nan_to_num(table.existence, nan=1.0)
         prior = _SURVIVAL * np.maximum(known, _HIDDEN * table.confirmed)
         found = min(sensor.detection_probability * sensor.gate, 1 - 1e-9)
@@ -101,6 +91,9 @@ class SoftAssociation:
         )
         if not self._joint:
             _, weights, misses = given_existence(marginals.independent(pairs.tracks, ratios))
+        # As with misses, only the sensor that saw a track last can speak against it.
+        answerable = in_view & ((table.seen_by == detections.sensor.index) | (table.hits == 0))
+        answerable[pairs.tracks[hits]] = True
         existence = np.where(answerable, existence, np.maximum(existence, known))
         belief = self._blended(tracks.belief, pairs, detections, weights, misses)
         return Weighed(
@@ -133,7 +126,7 @@ class SoftAssociation:
         `proven` are the tracks that the usual rules would confirm.
         """
         new = np.isnan(table.existence)
-        at_birth = _BIRTHS / max(np.count_nonzero(new), 1)
+        at_birth = _BIRTHS / max(int(np.count_nonzero(new)), 1)
         existence = np.where(new, at_birth, table.existence)
         confirmed = table.confirmed | (proven & (existence >= _CONFIRMED))
         keep = confirmed | (existence >= _GIVEN_UP * at_birth)

@@ -54,7 +54,7 @@ class Stepper:
         self._associator = Associator(settings)
         self._evidence = None if settings.tracks.confirm_evidence is None else Evidence(settings)
         is_soft = settings.association.type in SOFT
-        self._soft = SoftAssociation(settings, self.model, self.estimator) if is_soft else None
+        self._soft = SoftAssociation(settings, self.estimator) if is_soft else None
         self._merger = Merger(settings, self.estimator)
         self.merges = self._merger.needed
         self._single = settings.targets == "single"
