@@ -9,6 +9,7 @@ from kalman_tracker.arrays import Floats, Mask
 from kalman_tracker.messages.framing import VECTORS
 from kalman_tracker.messages.reading import ANGLES, RATES, Reading
 from kalman_tracker.models.viewpoint import Viewpoint
+from kalman_tracker.parameters.settings import Settings
 
 
 class Noise(NamedTuple):
@@ -17,24 +18,27 @@ class Noise(NamedTuple):
     R: Floats | None = None  # None leaves it to the YAML's
     measured: Mask | None = None
     unstated: bool = False  # the message had zeros where a covariance belongs
+    turn: Floats | None = None  # set if R is the YAML's, turned by this matrix
 
 
 class NoiseSource:
     """Gives R over one sensor's fields."""
 
-    def __init__(self, fields: tuple[str, ...], R: Floats | None) -> None:
+    def __init__(self, name: str, settings: Settings, R: Floats | None) -> None:
+        fields = settings.sensors[name].fields
+        by_class = any(name in own.R for own in settings.classes.values())
         self._fields, self.R = fields, R
         self._groups = _groups(fields)
         is_over_fields = R is not None and len(R) == len(fields)
         self._is_round = R is None or (
-            is_over_fields and all(_is_round(R, rows) for rows in self._groups)
+            is_over_fields and not by_class and all(_is_round(R, rows) for rows in self._groups)
         )
 
     def of(self, reading: Reading, viewpoint: Viewpoint | None) -> Noise:
         """The noise of a reading whose values are turned by `viewpoint`, if at all."""
-        stated = self.from_yaml(viewpoint)
+        own = self.from_yaml(viewpoint)
         if not reading.covariances or not len(reading):
-            return Noise(None if stated is self.R else stated)
+            return own
 
         size = len(self._fields)
         R = np.zeros((len(reading), size, size))
@@ -54,6 +58,7 @@ class NoiseSource:
         measured = np.asarray(~left_out.all(axis=0))
         zero = (R.diagonal(axis1=1, axis2=2) == 0) & ~left_out
         if zero.any():
+            stated = self.R if own.R is None else own.R
             fallback = np.nan if stated is None else stated  # NaN voids the detection
             R = np.where(zero[:, :, None] & zero[:, None, :], fallback, R)
         if left_out.any():
@@ -61,12 +66,12 @@ class NoiseSource:
             R[(left_out & measured).any(axis=1)] = np.nan  # a scan has one set of fields
         return Noise(R, None if measured.all() else measured, bool((zero & offered).any()))
 
-    def from_yaml(self, viewpoint: Viewpoint | None) -> Floats | None:
+    def from_yaml(self, viewpoint: Viewpoint | None) -> Noise:
         """The YAML's R, turned with the values."""
         if self.R is None or viewpoint is None or self._is_round:
-            return self.R
+            return Noise()
         turn = _turn(len(self._fields), self._groups, viewpoint)
-        return turn @ self.R @ turn.T
+        return Noise(turn @ self.R @ turn.T, turn=turn)
 
 
 def _groups(names: tuple[str, ...]) -> list[list[int]]:

@@ -37,7 +37,7 @@ class ScanMaker:
         self._name, self._sensor, self._fixed = name, sensor, frame_name(settings.frame)
         self._in_own_frame, self._needs_camera = model.in_sensor_frame, model.needs_camera
         self._is_image = is_image
-        self._noise = NoiseSource(sensor.fields, model.R)
+        self._noise = NoiseSource(name, settings, model.R)
         self._kept = tuple(dict.fromkeys((*sensor.fields, *CARRIED)))
         self._needs_velocity = bool(sensor.h) or not DEPEND_ON_MOTION.isdisjoint(sensor.fields)
         key = f"sensors.{name}.pose"
@@ -104,4 +104,5 @@ class ScanMaker:
             noise.R,
             noise.measured,
             viewpoint,
+            noise.turn,
         )

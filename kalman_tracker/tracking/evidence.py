@@ -61,8 +61,11 @@ class Evidence:
         classes = None if detections.classes is None else detections.classes.take(rows)
         gains = np.zeros(len(rows))
         gains[: len(matched.tracks)] = fit_ratios(matched, detections)
-        gains *= self._fit_weights.of(classes)
-        if detections.scores is not None:
+        weights = self._fit_weights.of(classes)
+        if detections.scores is None:
+            gains *= np.where(weights == 0, 1.0, weights)  # or nothing could confirm a track
+        else:
+            gains *= weights
             neutral = self._neutrals[detections.sensor.name].of(classes)
             gains += log_odds(detections.scores.take(rows)) - neutral
         evidence, support = table.evidence.copy(), table.support.copy()

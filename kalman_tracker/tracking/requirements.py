@@ -2,8 +2,10 @@
 
 from kalman_tracker.errors import ParameterError
 from kalman_tracker.models.model import Model, Sensor
+from kalman_tracker.parameters import schema
 from kalman_tracker.parameters.declaration import suggestion
 from kalman_tracker.parameters.settings import Settings
+from kalman_tracker.tracking.assignment import ASSIGNMENTS
 from kalman_tracker.tracking.boxes import BOX
 from kalman_tracker.tracking.camera_motion import PLACE
 
@@ -15,20 +17,28 @@ _NEED_EVIDENCE = (
     "neutral_score",
     "occlusion",
 )
+_NEED_PAIRS = ("min_overlap", "overlap_weight")
 _NEED_A_PLACE = ("coast_sigma", "merge_distance", "join_time")
 
 
 def check_requirements(settings: Settings, model: Model) -> None:
     """Raises ParameterError, naming the key and what it lacks."""
     states = model.space.names
-    for key, value in settings.given.items():
+    for key, (declaration, value) in schema.entries(settings).items():
         section, name = key.partition(".")[0], key.rpartition(".")[2]
-        if section not in ("tracks", "classes", "sensors") or key.count(".") > 2 or not value:
+        if section not in ("tracks", "classes", "sensors") or key.count(".") > 2:
+            continue
+        if not value or value == declaration.default:
             continue
         if name in _NEED_EVIDENCE and settings.tracks.confirm_evidence is None:
             raise ParameterError(
                 f"{key} is set, but tracks are not judged by evidence: set "
                 f"tracks.confirm_evidence, to 3 say."
+            )
+        if name in _NEED_PAIRS and settings.association.type not in ASSIGNMENTS:
+            raise ParameterError(
+                f"{key} is set, but association.type {settings.association.type} weighs detections "
+                f"by likelihood alone: remove it, or use optimal."
             )
         if name in _NEED_A_PLACE and not {"x", "y", "z"} & set(states):
             raise ParameterError(

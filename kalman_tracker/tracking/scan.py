@@ -30,6 +30,7 @@ class Scan:
     noise: Floats | None = None  # R over the fields, (m, m) or (M, m, m); None takes the YAML's
     measured: Mask | None = None  # (m,): False for fields that this scan leaves out
     viewpoint: Viewpoint | None = None  # None takes `sensors.NAME.pose`
+    noise_turn: Floats | None = None  # (m, m); set if `noise` is only the YAML's R, turned by this
 
 
 def _no_ints() -> Ints:

@@ -53,8 +53,8 @@ def with_noise(scan: Scan, stepper: Stepper) -> Scan:
         return scan
     if sensor.settings.covariance == "message":
         return scan
-    R = NoiseSource(sensor.fields, sensor.R).from_yaml(scan.viewpoint)
-    return replace(scan, noise=None if R is sensor.R else R)
+    noise = NoiseSource(sensor.name, stepper.settings, sensor.R).from_yaml(scan.viewpoint)
+    return replace(scan, noise=noise.R, noise_turn=noise.turn)
 
 
 def detections_of(scan: Scan, stepper: Stepper) -> Detections:
