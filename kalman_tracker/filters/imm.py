@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from kalman_tracker.arrays import Floats, Ints
-from kalman_tracker.filters import blending, kalman
+from kalman_tracker.filters import blending, kalman, student
 from kalman_tracker.filters.bank import Bank, Mixtures
 from kalman_tracker.filters.beliefs import Gaussians, collapse
 from kalman_tracker.filters.linalg import transpose
@@ -16,6 +16,8 @@ from kalman_tracker.models.motion import Step
 
 _NOISE_FACTORS = {"agile": 10.0, "calm": 0.1}  # the modes of a file that lists none
 _DURATIONS = np.array([2.0, 10.0])
+_TAILS = 6.0  # degrees of freedom of the gate
+_SUDDEN = ("ax", "ay", "az", "roll_rate", "pitch_rate", "yaw_rate")
 
 
 class Imm(Bank):
@@ -33,11 +35,13 @@ class Imm(Bank):
         self._rates = (1 - count * np.eye(count)) / ((count - 1) * durations[:, None])
         self.switching = lru_cache(maxsize=32)(self._switching)
 
-        # A rate that one mode holds at 0 begins, in a mode that has it, as unsure as at birth.
+        # Out of a mode that holds it at 0, a velocity grows from 0. An acceleration or a turn
+        # begins at once, and is then as unknown as at birth.
+        sudden = [name in _SUDDEN or name.endswith("_acceleration") for name in self.space.names]
         stopped = np.zeros((count, self.space.size), dtype=bool)
         if self._listed:
             stopped = np.array([mode.stopped for mode in self._listed.modes.values()])
-        self._fresh = (stopped[:, None] & ~stopped) * np.diagonal(model.P0)
+        self._fresh = (stopped[:, None] & ~stopped & sudden) * np.diagonal(model.P0)
 
     def _switching(self, dt: float) -> Floats:
         """The probability of each column's mode, dt after each row's."""
@@ -67,6 +71,11 @@ class Imm(Bank):
         fresh = np.einsum("nji,ijs->njs", origins, self._fresh)
         widened = mixed.covariances + fresh[..., None] * np.eye(self.space.size)
         return mixed._replace(covariances=widened)
+
+    def threshold(self, probability: float, size: int) -> float:
+        # A manoeuvre's first detections lie in the mixture's tails. A Gaussian's gate would
+        # refuse them, and no mode could then learn of it.
+        return student.threshold(probability, size, _TAILS)
 
     def start(self, prior: Gaussians, stamp: int) -> Mixtures:
         means, covariances = (column[:, None].repeat(len(self.modes), axis=1) for column in prior)

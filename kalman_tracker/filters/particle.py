@@ -10,15 +10,13 @@ import numpy as np
 
 from kalman_tracker.arrays import Floats, Ints
 from kalman_tracker.filters import linalg, sampling, student
-from kalman_tracker.filters.bank import collapse_seen, reweighted
+from kalman_tracker.filters.bank import reweighted
 from kalman_tracker.filters.beliefs import Gaussians, collapse
 from kalman_tracker.filters.estimator import Estimator
 from kalman_tracker.filters.linalg import transpose
 from kalman_tracker.models.measurement import Look
 from kalman_tracker.models.motion import Step
 from kalman_tracker.models.space import Space
-
-SEVERAL_PEAKS = "its belief may have several peaks, which a mean and covariance do not describe"
 
 _ENOUGH = 0.4  # the effective share of particles that a measurement must leave
 _MOST_STAGES = 30
@@ -87,7 +85,7 @@ class ParticleFilter(Estimator):
     """`particle`."""
 
     name = "particle"
-    why_not_smoothed = why_not_blended = SEVERAL_PEAKS
+    why_not_smoothed = why_not_blended = sampling.SEVERAL_PEAKS
 
     def __init__(self, space: Space, size: int, seed: int, freedom: float | None):
         super().__init__(space)
@@ -135,7 +133,7 @@ class ParticleFilter(Estimator):
         return self._at(step.stamp, moved, belief.weights)
 
     def expect(self, belief: Particles, look: Look) -> Gaussians:
-        return collapse_seen(look.space, look.measure(belief.means), None, belief.weights)
+        return sampling.covering(look.space, look.measure(belief.means), None, belief.weights)
 
     def _fits(self, points: Floats, look: Look, z: Floats, R: Floats) -> Floats:
         """The log likelihood of each particle, up to a constant."""

@@ -12,7 +12,7 @@ from kalman_tracker.filters import kalman, linalg, sampling
 from kalman_tracker.filters.bank import Bank, Mixtures
 from kalman_tracker.filters.beliefs import Gaussians
 from kalman_tracker.filters.linalg import symmetric, transpose
-from kalman_tracker.filters.particle import SEVERAL_PEAKS
+from kalman_tracker.models.measurement import Look
 from kalman_tracker.models.motion import Step
 from kalman_tracker.models.space import Space
 
@@ -25,7 +25,7 @@ class RaoBlackwell(Bank):
     """`rao_blackwell`."""
 
     name = "rao_blackwell"
-    why_not_smoothed = why_not_blended = SEVERAL_PEAKS
+    why_not_smoothed = why_not_blended = sampling.SEVERAL_PEAKS
 
     def __init__(self, space: Space, size: int, seed: int, sampled: list[int]):
         super().__init__(space, _ITERATIONS)
@@ -42,6 +42,10 @@ class RaoBlackwell(Bank):
         belief = self._resampled(belief, random.random())
         moved = kalman.predict(belief.flat, sampling.for_each_particle(step, self._size))
         return self._drawn(Mixtures.of(moved, belief.weights), random)
+
+    def expect(self, belief: Mixtures, look: Look) -> Gaussians:
+        expected = Mixtures.of(kalman.expect(belief.flat, look), belief.weights)
+        return sampling.covering(look.space, *expected)
 
     def _resampled(self, belief: Mixtures, offset: float) -> Mixtures:
         starved = (sampling.effective_share(belief.weights) < _ENOUGH)[:, None]

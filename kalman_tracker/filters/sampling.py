@@ -1,12 +1,17 @@
-"""Random numbers that come out the same when a step is taken again, and resampling."""
+"""What both particle filters need: repeatable random numbers, resampling, and a gate."""
 
 import numpy as np
 
 from kalman_tracker.arrays import Floats, Ints
+from kalman_tracker.filters import linalg
+from kalman_tracker.filters.bank import collapse_seen
+from kalman_tracker.filters.beliefs import Gaussians
 from kalman_tracker.models.motion import Step
+from kalman_tracker.models.space import Space
 
 START, PREDICT, UPDATE = range(3)
 
+SEVERAL_PEAKS = "its belief may have several peaks, which a mean and covariance do not describe"
 MOST_NUMBERS = 4_000_000  # in the belief of all tracks: 32 MB for each scan in `timing.window`
 
 
@@ -29,6 +34,18 @@ def systematic(weights: Floats, offset: float) -> Ints:
     teeth[:, -1] = size
     copies = np.diff(teeth, axis=1, prepend=0)
     return np.tile(np.arange(size), count).repeat(copies.ravel()).reshape(count, size)
+
+
+def covering(space: Space, means: Floats, covariances: Floats | None, weights: Floats) -> Gaussians:
+    """The moments of expected measurements, widened so that a gate also takes in a lesser peak.
+
+    A peak of weight w lies at a squared distance near 1 / w, and so shows in the fourth moment.
+    """
+    centres, spread = collapse_seen(space, means, covariances, weights)
+    offsets = linalg.transpose(np.nan_to_num(space.subtract(means, centres[:, None])))
+    distances = (offsets * linalg.solve(spread, offsets)).sum(axis=1)
+    excess = (weights * distances**2).sum(axis=1) / (space.size * (space.size + 2))
+    return Gaussians(centres, spread * np.fmax(2 * excess - 1, 1.0)[:, None, None])
 
 
 def for_each_particle(step: Step, size: int) -> Step:

@@ -12,7 +12,7 @@ import numpy as np
 
 from kalman_tracker.arrays import Floats, Mask
 from kalman_tracker.filters import kalman, linalg
-from kalman_tracker.filters.beliefs import Gaussians, put, take
+from kalman_tracker.filters.beliefs import Gaussians, put, take, put, take
 from kalman_tracker.filters.linalg import symmetric, transpose
 from kalman_tracker.models.measurement import Look
 from kalman_tracker.models.motion import Step
@@ -84,8 +84,14 @@ def by_sigma_points(belief: Gaussians, look: Look, z: Floats, R: Floats) -> Comp
     if look.measurement.linear:
         return by_tangent(belief, look, z, R)
     image = transform(look.measure, belief, look.measurement.state, look.space)
-    _, R = look.linearisation(*belief, z, R) or (None, R)
-    return image, look.space.subtract(z, image.means), R
+    innovations = look.space.subtract(z, image.means)
+    if (advised := look.linearisation(*belief, z, R)) is None:
+        return image, innovations, R
+    # Sigma points that lie all round a radar say less than the tangent which its model chooses.
+    tangent, own, R = by_tangent(belief, look, z, R)
+    rows = (advised.pivots != belief.means).any(axis=1).nonzero()[0]
+    innovations[rows] = own[rows]
+    return put(image, rows, take(tangent, rows)), innovations, R
 
 
 def by_tangent(belief: Gaussians, look: Look, z: Floats, R: Floats) -> Comparison:
