@@ -58,7 +58,7 @@ def correct(
 
 def tangent(belief: Gaussians, look: Look, z: Floats, R: Floats) -> tuple[Floats, Floats, Floats]:
     """The innovations, H and R of an update, taken where the sensor model says."""
-    pivots, R = look.linearisation(belief.means, belief.covariances, z, R) or (belief.means, R)
+    pivots, z, R = look.linearisation(*belief, z, R) or (belief.means, z, R)
     innovations, H = look.space.subtract(z, look.measure(pivots)), look.jacobian(pivots)
     if pivots is not belief.means:
         innovations += linalg.apply(H, look.measurement.state.subtract(pivots, belief.means))

@@ -12,7 +12,7 @@ import numpy as np
 
 from kalman_tracker.arrays import Floats, Mask
 from kalman_tracker.filters import kalman, linalg
-from kalman_tracker.filters.beliefs import Gaussians, put, take, put, take
+from kalman_tracker.filters.beliefs import Gaussians, put, take
 from kalman_tracker.filters.linalg import symmetric, transpose
 from kalman_tracker.models.measurement import Look
 from kalman_tracker.models.motion import Step
@@ -21,7 +21,6 @@ from kalman_tracker.models.space import Space
 _REACH = 3**0.5
 _PROBE = 2.0**-8  # of the way to a sigma point: near enough that no angle wraps
 _NEARLY_HALF_A_TURN = 3.0
-_ALL_AROUND = 0.5**2  # the variance of a bearing whose sigma points lie all around the sensor
 
 
 class Image(NamedTuple):
@@ -89,7 +88,7 @@ def by_sigma_points(belief: Gaussians, look: Look, z: Floats, R: Floats) -> Comp
         return image, innovations, R
     # Sigma points that lie all round a radar say less than the tangent which its model chooses.
     tangent, own, R = by_tangent(belief, look, z, R)
-    rows = (advised.pivots != belief.means).any(axis=1).nonzero()[0]
+    rows = np.flatnonzero((advised.pivots != belief.means).any(1) | (advised.z != z).any(1))
     innovations[rows] = own[rows]
     return put(image, rows, take(tangent, rows)), innovations, R
 
@@ -158,12 +157,6 @@ class Unscented(kalman.Kalman):
     def update(self, belief: Gaussians, look: Look, z: Floats, R: Floats) -> Gaussians:
         if look.measurement.linear:
             return super().update(belief, look, z, R)
-        image, innovations, added = by_sigma_points(belief, look, z, R)
-        K, P = condition(image, added)
-        updated = Gaussians(self.space.add(belief.means, linalg.apply(K, innovations)), P)
-        around = (linalg.diagonals(image.covariances)[:, look.space.angles] > _ALL_AROUND).any(1)
-        if not around.any() or not look.linearisation(belief.means, belief.covariances, z, R):
-            return updated
-        # No line fits such points, but the sensor model knows where to take a tangent.
-        rows = around.nonzero()[0]
-        return put(updated, rows, take(super().update(belief, look, z, R), rows))
+        image, innovations, R = by_sigma_points(belief, look, z, R)
+        K, P = condition(image, R)
+        return Gaussians(self.space.add(belief.means, linalg.apply(K, innovations)), P)

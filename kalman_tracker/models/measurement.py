@@ -12,9 +12,10 @@ from kalman_tracker.models.viewpoint import Viewpoint
 
 
 class Linearisation(NamedTuple):
-    """Where an update takes the tangent of h, and the noise that goes with it."""
+    """Where an update takes the tangent of h, and the measurement and noise that go with it."""
 
     pivots: Floats  # (N, n)
+    z: Floats  # (N, m)
     R: Floats  # (N, m, m)
 
 

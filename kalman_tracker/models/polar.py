@@ -103,4 +103,4 @@ class Polar(Measurement):
         towards[:, column] = np.maximum(fused, np.sqrt(share) * sigma)
         pivots = np.where(curved[:, None], self.guess(towards, means, viewpoint), means)
         open_fields = at_sensor[:, None, None] * np.diag(_DIRECTIONLESS[self._columns])
-        return Linearisation(pivots, R + open_fields)
+        return Linearisation(pivots, z, R + open_fields)

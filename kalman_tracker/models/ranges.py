@@ -4,12 +4,12 @@ import numpy as np
 
 from kalman_tracker.arrays import Floats
 from kalman_tracker.models.measurement import Linearisation, Measurement
-from kalman_tracker.models.polar import directions
+from kalman_tracker.models.polar import NEAREST, directions
 from kalman_tracker.models.sensor_frame import POSITION, SensorFrame, position_selector
 from kalman_tracker.models.space import Space
 from kalman_tracker.models.viewpoint import Viewpoint
 
-_NEGLIGIBLE = 0.01  # of R
+_NEGLIGIBLE = 0.25  # of R, for the square of twice the gap between a sphere and its tangent
 
 
 class Ranges(Measurement):
@@ -42,15 +42,25 @@ class Ranges(Measurement):
     def linearisation(
         self, means: Floats, covariances: Floats, z: Floats, R: Floats, viewpoint: Viewpoint
     ) -> Linearisation | None:
-        """Add to R how far a sphere leaves its tangent within the position's uncertainty."""
+        """Where a sphere leaves its tangent within the position's uncertainty, use squared ranges.
+
+        With an error e of the position, z^2 = r^2 + 2 r u'e + |e|^2. The last term has the mean
+        tr(P) and the variance 2 tr(P^2), whatever the tangent u. It is a noise that all ranges
+        of a scan share, so their differences stay exact.
+        """
         H, ranges = self.jacobian(means, viewpoint), self.measure(means, viewpoint)
-        spread = covariances[:, self._position, self._position].sum(axis=1, keepdims=True)
-        across = np.maximum(spread - ((H @ covariances) * H).sum(axis=-1), 0.0)
-        bend = across**2 / np.maximum(ranges**2 + across, 1e-300)
-        bend[bend < _NEGLIGIBLE * R.diagonal(axis1=-2, axis2=-1)] = 0.0
-        if not bend.any():
+        P = covariances[:, self._position][:, :, self._position]
+        spread, variances = np.trace(P, axis1=1, axis2=2)[:, None], R.diagonal(axis1=-2, axis2=-1)
+        across = spread - ((H @ covariances) * H).sum(axis=-1)
+        curved = across**2 > _NEGLIGIBLE * variances * ranges**2
+        if not curved.any():
             return None
-        return Linearisation(means, R + bend[:, :, None] * np.eye(self.space.size))
+        slopes = 2 * np.maximum(ranges, NEAREST)
+        straightened = ranges + (z * z - ranges**2 - spread) / slopes
+        gains = np.where(curved, 2 * np.sqrt(z * z + variances) / slopes, 1.0)
+        bend = curved * np.sqrt(2 * (P * P).sum(axis=(1, 2)))[:, None] / slopes
+        R = R * gains[:, :, None] * gains[:, None] + bend[:, :, None] * bend[:, None]
+        return Linearisation(means, np.where(curved, straightened, z), R)
 
     def guess(self, z: Floats, priors: Floats, viewpoint: Viewpoint) -> Floats:
         """Trilaterate. Across a line or a plane of anchors, take the side that the prior is on."""

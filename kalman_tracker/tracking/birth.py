@@ -56,7 +56,7 @@ def _least_squares(look: Look, z: Floats, R: Floats, priors: Floats, P0: Floats)
     x, pivots = look.measurement.guess(z, priors, look.viewpoint), None
     if isinstance(look.measurement, Polar):
         unknown = np.broadcast_to(_UNKNOWN * identity, (len(z), *P0.shape))
-        pivots, R = look.linearisation(x, unknown, z, R) or (None, R)
+        pivots, z, R = look.linearisation(x, unknown, z, R) or (None, z, R)
 
     def jacobian(x: Floats) -> Floats:
         x = x if pivots is None else pivots
