@@ -129,7 +129,9 @@ class SoftAssociation:
         at_birth = _BIRTHS / max(int(np.count_nonzero(new)), 1)
         existence = np.where(new, at_birth, table.existence)
         confirmed = table.confirmed | (proven & (existence >= _CONFIRMED))
-        keep = confirmed | (existence >= _GIVEN_UP * at_birth)
+        # Hits that have not raised a track's existence were clutter, so each one raises the bar.
+        bar = np.minimum(_GIVEN_UP * 2.0 ** np.minimum(table.hits, 10), 1.0)
+        keep = confirmed | (existence >= bar * at_birth)
         return table._replace(existence=existence), confirmed, keep
 
 
