@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 
 from kalman_tracker import Tracker
+from kalman_tracker.offline.replay import Replay
 from kalman_tracker.parameters.files import load_settings
-from support.fusion_scenes import rms, run
+from support.fusion_scenes import STATE, measurements, path, rms, run
 
 PRESET = load_settings("lidar_radar").given
 DEFAULT_MOTION = {key: value for key, value in PRESET.items() if not key.startswith("motion.")}
@@ -38,6 +39,35 @@ def test_lidar_radar_stays_sound_from_any_heading(name):
     assert nees < 7
     assert nees > 1.5 or "noise" in shape
     assert all(ids == {1} for _, _, ids in runs)
+
+
+def test_lidar_radar_prefers_no_heading():
+    def errors(heading):
+        start = 2 * np.cos(heading), 2 * np.sin(heading)
+        tracker = Tracker.from_yaml("lidar_radar")
+        return run(tracker, 0, count=20, noise=0.0, start=start, heading=heading + 1)[0]
+
+    along, turned = errors(0.0), errors(2.5)
+    assert np.abs(along[1:]).max() > 0.1
+    sizes = [np.linalg.norm(e.reshape(-1, 2), axis=1) for e in (along, turned)]
+    np.testing.assert_allclose(*sizes, atol=1e-6)
+
+
+def test_smoothing_cuts_the_error_of_lidar_radar_by_a_third(tmp_path):
+    stamps, lines = np.arange(200) / 20, ["stamp,sensor,x,y,range,bearing,range_rate"]
+    for stamp, scans in measurements(0, stamps):
+        [(name, z)] = scans.items()
+        cells = ",".join(map(str, z))
+        lines.append(f"{stamp},{name}," + (f"{cells},,," if name == "lidar" else f",,{cells}"))
+    (file := tmp_path / "run.csv").write_text("\n".join(lines))
+
+    def errors(smooth):
+        replay = Replay(file, load_settings("lidar_radar"), smooth=smooth)
+        return rms(
+            np.array([[t[name][0] for name in STATE] for t in replay.tracks()]) - path(stamps)
+        )
+
+    assert (errors(True) < 2 / 3 * errors(False)).all()
 
 
 def test_lidar_radar_catches_a_target_far_faster_than_its_prior():

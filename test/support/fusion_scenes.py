@@ -2,9 +2,12 @@
 
 import numpy as np
 
+from kalman_tracker.models.derived import with_velocity
+
 SIGMAS = {"lidar": np.array([0.15, 0.15]), "radar": np.array([0.3, 0.03, 0.3])}
 FIELDS = {"lidar": ("x", "y"), "radar": ("range", "bearing", "range_rate")}
 STATE = ("x", "y", "vx", "vy")
+_SENSING = {"sensors", "together", "noise", "exact_first"}
 
 
 def path(stamps, start=(3.0, 2.0), heading=0.0, speed=5.0, turn=0.55, period=25.0, abrupt=False):
@@ -25,34 +28,32 @@ def seen_by(sensor, state):
     return np.array([distance, np.arctan2(y, x), (x * vx + y * vy) / distance if distance else 0])
 
 
-def run(
-    tracker,
-    seed,
-    dt=0.05,
-    count=200,
-    sensors=("lidar", "radar"),
-    together=False,
-    noise=1.0,
-    exact_first=False,
-    **shape,
+def measurements(
+    seed, stamps, sensors=("lidar", "radar"), together=False, noise=1.0, exact_first=False, **shape
 ):
-    """The errors in x y vx vy (count, 4), their NEES (count,), and the ids that were published."""
-    random, stamps = np.random.default_rng(seed), np.arange(count) * dt
-    errors, nees, ids = [], [], set()
+    """Yield each stamp, and z by sensor. The sensors take turns, unless they measure `together`."""
+    random = np.random.default_rng(seed)
     for step, (stamp, state) in enumerate(zip(stamps, path(stamps, **shape), strict=True)):
-        for sensor in sensors if together else [sensors[step % len(sensors)]]:
-            scale = 0 if exact_first and step == 0 else noise
-            z = seen_by(sensor, state) + random.normal(0, SIGMAS[sensor]) * scale
-            tracks = tracker.update(sensor, stamp, dict(zip(FIELDS[sensor], z, strict=True)))
-        [error] = np.stack([tracks[name] for name in STATE], axis=1) - state
-        known = [i for i, name in enumerate(STATE) if name in tracks.names]
-        rows = [tracks.names.index(STATE[i]) for i in known]
-        errors.append(error)
-        nees.append(
-            error[known] @ np.linalg.solve(tracks.covariances[0][np.ix_(rows, rows)], error[known])
-        )
+        names = sensors if together else [sensors[step % len(sensors)]]
+        scale = 0 if exact_first and step == 0 else noise
+        yield stamp, {n: seen_by(n, state) + random.normal(0, SIGMAS[n]) * scale for n in names}
+
+
+def run(tracker, seed, dt=0.05, count=200, **scene):
+    """The errors in x y vx vy (count, 4), their NEES (count,), and the ids that were published."""
+    stamps, estimates, covariances, ids = np.arange(count) * dt, [], [], set()
+    for stamp, scans in measurements(seed, stamps, **scene):
+        for name, z in scans.items():
+            tracks = tracker.update(name, stamp, dict(zip(FIELDS[name], z, strict=True)))
+        names, means, spread = with_velocity(tracks.names, tracks.means, tracks.covariances)
+        rows = [names.index(name) for name in STATE]
+        estimates.append(means[0, rows])
+        covariances.append(spread[0][np.ix_(rows, rows)])
         ids.update(tracks.ids.tolist())
-    return np.array(errors), np.array(nees), ids
+    shape = {key: scene[key] for key in scene.keys() - _SENSING}
+    errors = np.array(estimates) - path(stamps, **shape)
+    weighed = np.linalg.pinv(covariances, hermitian=True) @ errors[..., None]
+    return errors, (errors * weighed[..., 0]).sum(axis=1), ids
 
 
 def rms(errors):

@@ -25,8 +25,8 @@ class DynamicsSettings:
         "The axes of a named model: `x y`, say. By default, those of x, y and z that are measured."
     )
     noise: Rows = matrix(
-        "A named model's noise density, as one number or one per axis: the variance that its "
-        "highest derivative gains in a second. By default 1.",
+        "A named model's noise densities, or one for all: the variance that each driven state "
+        "gains in a second. [Models](models.md#motion-models) has their order and defaults.",
         live=True,
         kind="numbers",
     )

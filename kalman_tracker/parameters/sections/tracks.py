@@ -22,7 +22,8 @@ class TrackSettings:
     start: str = choice(
         "one_detection",
         ("one_detection", "two_detections"),
-        "With `two_detections`, a track takes its velocity from the difference of its first two.",
+        "With `two_detections`, a track takes its velocity from the difference of its first two. "
+        "That is the default where no sensor measures the heading of a `speed` and `yaw` state.",
     )
     confirm_hits: int = integer(
         3,
