@@ -84,9 +84,10 @@ def write_parameters(path, values):
 
 
 def tuned(folder, run, values, pins=()):
-    """The result, and the settings that it leads to."""
+    """The result, and the settings that it leads to. `run` may be the path of a recording."""
+    path = write_csv(folder / "run.csv", run) if isinstance(run, Run) else run
     settings = Settings.from_values(values)
-    tuner = Tuner([write_csv(folder / "run.csv", run)], settings, Pins(pins), Workers(1))
+    tuner = Tuner([path], settings, Pins(pins), Workers(1))
     result = tuner.run(lambda stage: None)
     return result, settings.changed(result.values)
 
@@ -113,3 +114,21 @@ def nees_samples(settings, run, every=2.0):
             whitened = np.linalg.solve(tracks.covariances[nearest], errors[..., None])[..., 0]
             samples += list((errors * whitened).sum(axis=1))
     return np.array(samples)
+
+
+def after_noise_change(factor, targets, seed, **changes):
+    """Run with adaptive noise while the variance grows by a factor.
+
+    Returns the NIS of the detections that were tracked after the first 200 since the change, and
+    the factor on R at that 200th.
+    """
+    settled, periods = 40 + 100 // targets, 43 + 500 // targets
+    source = Source(lambda time: 0.04 * (factor if time >= (settled - 0.5) * PERIOD else 1.0))
+    values = {"sensors.a": {"fields": "x y", "R": 0.04, "adaptive_noise": True, **changes}}
+    values |= {"motion.noise": DENSITY, "targets": "single" if targets == 1 else "multiple"}
+    engine, run = (
+        Engine(Settings.from_values(values)),
+        noisy_run({"a": source}, periods, targets, seed),
+    )
+    late = [engine.process(scan) for scan in run.scans][settled - (-200 // targets) :]
+    return np.concatenate([o.matches.nis[o.matches.confirmed] for o in late]), late[0].noise_scale

@@ -33,3 +33,23 @@ MISREAD_BY_RCL = [
     (block("tracks: {}\nframe: odom"), ["tracks is an empty group"]),
     (block("a:\n  b.c:\n    d: 1\n  e: 2"), ["a.e", "b.c"]),
 ]
+
+
+# Each with new values, and the text that tune must make of it.
+REWRITTEN = [
+    ("a:\n  R: 1  # m²\nb: 2", {"a.R": 1e-5}, "a:\n  R: 1.0e-05  # m²\nb: 2"),
+    ("R: [1, 2]  # x y", {"R": [1.0, 0.5]}, "R: [1.0, 0.5]  # x y"),
+    ("R:\n  - 1  # x\n  - 2  # y", {"R": [0.5, 2.0]}, "R:\n  - 0.5  # x\n  - 2.0  # y"),
+    ("R: ['1 0', '0 1']", {"R": ["2.0 0", "0 3.0"]}, "R: ['2.0 0', '0 3.0']"),
+    ("Q: |  # 1 dt\n  1   0\n  0  dt\n\n# c", {"Q": "2.0 0; 0 3.0*dt"},
+     "Q: |  # 1 dt\n  2.0   0\n  0  3.0*dt\n\n# c"),
+    ("Q: 0.5 * dt, 1 + dt", {"Q": "2.0*dt, 1 + dt"}, "Q: 2.0*dt, 1 + dt"),
+    ('Q: "1\\n\\x37.\\x35"  # c', {"Q": "1\n3.0"}, 'Q: "1\\n3.0"  # c'),
+    ("a.noise: 1  # c", {"a.noise": [1.0, 0.5]}, "a.noise: [1.0, 0.5]  # c"),
+    ("a:\n  R: 1  # c\n# d\nb: 2", {"a.t": -0.08}, "a:\n  R: 1  # c\n  t: -0.08\n# d\nb: 2"),
+    ("a:\n  R: |\n    1\n\nb: 2", {"a.t": 0.5}, "a:\n  R: |\n    1\n  t: 0.5\n\nb: 2"),
+    ("a:\n  R:\n    - 1  # c\nb: 2", {"a.t": 0.5}, "a:\n  R:\n    - 1  # c\n  t: 0.5\nb: 2"),
+    ("a: {R: [1, 2]}  # c", {"a.t": 0.5}, "a: {R: [1, 2], t: 0.5}  # c"),
+    ("a:\n  b.c:\n    d: 1", {"a.t": 0.5}, "a:\n  t: 0.5\n  b.c:\n    d: 1"),
+    ("s:\n  R: 1", {"motion.noise": 0.5}, "motion.noise: 0.5\ns:\n  R: 1"),
+]  # fmt: skip

@@ -18,7 +18,7 @@ _STRAYS_PER_BOX = 30  # few enough that a moving sensor's view is much the same 
 _SUREST = 0.999  # at 1, a single miss would be proof against a track
 
 
-class Estimate(NamedTuple):
+class Rate(NamedTuple):
     """A value and its standard error."""
 
     value: float
@@ -67,16 +67,16 @@ def count_sightings(run: Pass, targets: Mapping[int, set[str]], sensor: str) -> 
     return Sightings(chances, hits, count, view * len(moments))
 
 
-def estimates(counts: Sequence[Sightings], sensor: SensorSettings) -> dict[str, Estimate]:
+def rates(counts: Sequence[Sightings], sensor: SensorSettings) -> dict[str, Rate]:
     """Those of `detection_probability` and `clutter_density` that the counts determine."""
     chances, hits, strays, searched = map(sum, zip(*counts, strict=True))
     found = {}
     if chances >= _LEAST_CHANCES:
         probability = min((hits + 0.5) / (chances + 1) / sensor.gate, _SUREST)
         error = math.sqrt(probability * (1 - probability) / chances)
-        found["detection_probability"] = Estimate(probability, error)
+        found["detection_probability"] = Rate(probability, error)
     # The gate turns some true detections away, and they are no clutter.
     false = strays - hits * (1 - sensor.gate)
     if false >= max(_LEAST_STRAYS, strays / 2):
-        found["clutter_density"] = Estimate(false / searched, math.sqrt(strays) / searched)
+        found["clutter_density"] = Rate(false / searched, math.sqrt(strays) / searched)
     return found

@@ -22,6 +22,8 @@ SIGNIFICANT = 3.0  # standard errors by which a time offset must differ to be ch
 _PRIOR_SIGMA, _KEY_SIGMA = 10.0, 2.0
 _OFFSET_UNIT = 0.1  # seconds that the optimiser takes for as long a step as a factor of e
 _RULED_OUT = 2.0  # the rise in cost at 95% confidence
+_ALIKE = 2.5  # standard errors within which two noises that were written alike stay so
+_TIE = 1e7  # the precision that holds them together
 _CONVERGED = 0.01  # of the cost
 _IMPOSSIBLE = 1e30
 
@@ -58,6 +60,7 @@ class Fitter:
         self._is_offset = np.array([u.is_offset for u in unknowns] + [True])
         self._units = np.where(self._is_offset, _OFFSET_UNIT, 1.0)
         self._keys, self._has_modes = [u.key for u in unknowns] + [""], likelihood.has_modes
+        self._ties = np.zeros((len(self._origin),) * 2)
         self._cached = lru_cache(maxsize=64)(lambda g: likelihood(np.array(g) - self._origin))
         if (start := self._at(self._origin)) is None:
             raise InputError(
@@ -75,6 +78,7 @@ class Fitter:
         # With modes, `information` is that of a filter which is told the mode.
         information = (found.scatter if self._has_modes else found.information)[block]
         own = np.maximum(np.diagonal(information), 1e-30)
+        information = information + self._ties[block]
         correlations = information / np.sqrt(np.outer(own, own)) + 1e-9 * np.eye(len(own))
         heavy_tails = np.maximum(np.diagonal(found.scatter[block]) / own, 1.0)
         errors = np.full(len(free), np.inf)
@@ -84,7 +88,7 @@ class Fitter:
     def _maximise(self, start: Floats, free: Mask) -> Fit:
         """Fisher scoring within a trust region."""
         units, best = self._units[free], [Fit(start, np.full(len(free), np.inf), _IMPOSSIBLE)]
-        prior = _prior(self._keys, free)
+        prior = _prior(self._keys, free) + self._ties
 
         def terms(steps: Floats) -> tuple[float, Floats, Floats]:
             guess = start.copy()
@@ -129,10 +133,11 @@ class Fitter:
         """The likeliest noise, with the time offsets as they are."""
         return self._maximise(start, self._acts & ~self._is_offset)
 
-    def settle(self, found: Fit, held: Mask) -> tuple[Fit, Mask]:
+    def settle(self, found: Fit, held: Mask, twins: Sequence[tuple[int, int]]) -> tuple[Fit, Mask]:
         """Put back each noise that the data cannot tell from the file's, and say which changed.
 
-        Time offsets and what is `held` keep their value and error.
+        Time offsets and what is `held` keep their value and error. Twins stay equal unless the
+        data tell them apart, which gives each the other's measurements.
         """
         free = self._acts & ~self._is_offset & ~held
         fit, tried = self._maximise(found.guess, free), ~free
@@ -144,5 +149,11 @@ class Fitter:
             without = self._maximise(guess, others)
             if without.cost < fit.cost + _RULED_OUT:
                 fit, free = without, others
+        for pair in map(list, twins):
+            gap, errors = np.ptp(fit.guess[pair]), fit.errors[pair]
+            if errors.max() < WEAK and gap < _ALIKE * np.hypot(*errors):
+                self._ties[np.ix_(pair, pair)] += _TIE * (2 * np.eye(2) - 1)
+        if self._ties.any():
+            fit = self._maximise(fit.guess, free)
         errors = np.where(self._is_offset | held, found.errors, fit.errors)
         return fit._replace(errors=errors), free | held

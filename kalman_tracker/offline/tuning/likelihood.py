@@ -120,7 +120,7 @@ def _filtered(batch: _Batch, layout: Layout, guesses: Floats) -> list[Floats]:
         P = F @ P @ transpose(F).copy() + _combined(rows.Q[now], of_Q)
         HP = H @ P
         y, S = innovations[now] - apply(H, x), HP @ transpose(H).copy() + noises[now]
-        inverse = np.linalg.inv(S)
+        inverse = np.asarray(np.linalg.inv(S), dtype=float)
         K = transpose(HP) @ inverse
         x = x + apply(K, y) - rows.correction[now, None, None]
         P = symmetric(P - K @ HP)
@@ -185,5 +185,5 @@ class Likelihood:
             parts = list(self._spread(partial(_evaluate, self._layout, guesses), self._batches))
         except np.linalg.LinAlgError:
             return None
-        total = Evaluation(*map(sum, zip(*parts, strict=True)))
+        total = Evaluation._make(map(sum, zip(*parts, strict=True)))
         return total if all(np.isfinite(part).all() for part in total) else None

@@ -37,8 +37,15 @@ def _with_push(rows: Rows, layout: Layout, changes: Floats) -> Rows:
     covariances[..., n:, n:] = spread
     noises = widened(np.concatenate([rows.Q, 0 * rows.Q[:, :1]], axis=1), 2)
     noises[:, 0, :, n:, n:] = noises[:, -1, :, n:, n:] = (1 - decay**2) * spread
-    vectors = {name: widened(getattr(rows, name), 1) for name in ("means", "drift", "correction")}
-    return rows._replace(F=F, covariances=covariances, Q=noises, H=widened(rows.H, 1), **vectors)
+    return rows._replace(
+        means=widened(rows.means, 1),
+        covariances=covariances,
+        F=F,
+        drift=widened(rows.drift, 1),
+        Q=noises,
+        correction=widened(rows.correction, 1),
+        H=widened(rows.H, 1),
+    )
 
 
 def fit_with_push(

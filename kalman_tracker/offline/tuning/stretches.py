@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from kalman_tracker.arrays import to_nanoseconds
-from kalman_tracker.offline.recording import read_scans
+from kalman_tracker.offline.recording import Recorded, read_scans
 from kalman_tracker.parameters.settings import CONTROL, Settings
 from kalman_tracker.tracking.scan import Scan
 
@@ -79,10 +79,15 @@ class Sample(NamedTuple):
 
 
 def read_sample(path: Path, settings: Settings) -> Sample:
+    """Of a CSV file or a bag."""
+    return sample_of(read_scans(path, settings), settings)
+
+
+def sample_of(recording: Iterable[Recorded], settings: Settings) -> Sample:
     """Stream a recording, and keep evenly spaced blocks of it in bounded memory."""
     kept: list[tuple[int, int, list[Scan]]] = []
     stride, number, total = 1, 0, 0
-    for epoch, records in groupby(read_scans(path, settings), lambda record: record.epoch):
+    for epoch, records in groupby(recording, lambda record: record.epoch):
         for block in _blocks(shifted(record.scan, settings, -1) for record in records):
             if number % stride == 0:
                 kept.append((epoch, number, block))

@@ -4,7 +4,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from kalman_tracker.offline.tuning.checking import Check
-from kalman_tracker.offline.tuning.detecting import Estimate
+from kalman_tracker.offline.tuning.detecting import Rate
+from kalman_tracker.offline.tuning.estimating import Estimate
 from kalman_tracker.offline.tuning.fitting import WEAK, WEAK_OFFSET
 from kalman_tracker.offline.tuning.unknowns import Unknown, Unknowns
 
@@ -31,13 +32,11 @@ class Result(NamedTuple):
 
     values: dict[str, Any]  # the keys that change
     lines: list[Line]
-    reference: str  # the sensor that time offsets are measured against, if any are
+    estimate: Estimate
     before: Mapping[str, Check]  # on the held-out data
     after: Mapping[str, Check]
     fitted_scans: int
     total_scans: int
-    settled: bool
-    is_smooth: bool  # R was fitted with a persistent push beside the white one
 
 
 def fitted_line(
@@ -59,11 +58,11 @@ def fitted_line(
     return line._replace(new=new, error=f"{share:.1%}", note="")
 
 
-def count_line(key: str, old: float, estimate: Estimate | None, pinned: bool) -> Line:
+def count_line(key: str, old: float, rate: Rate | None, pinned: bool) -> Line:
     """For a detection probability or a clutter density."""
-    if estimate is None:
+    if rate is None:
         return Line(key, f"{old:g}", note=PINNED if pinned else UNDETERMINED)
-    return Line(key, f"{old:g}", f"{estimate.value:.3g}", f"{estimate.error:.2g}")
+    return Line(key, f"{old:g}", f"{rate.value:.3g}", f"{rate.error:.2g}")
 
 
 def _table(rows: Sequence[Sequence[str]]) -> Iterator[str]:
@@ -84,9 +83,9 @@ def _check_row(sensor: str, when: str, check: Check) -> tuple[str, ...]:
 def text(result: Result) -> Iterator[str]:
     """The lines to print."""
     yield from _table([("parameter", "old", "new", "standard error", ""), *result.lines])
-    if result.reference:
-        yield f"Time offsets are against {result.reference}."
-    if result.is_smooth:
+    if result.estimate.reference:
+        yield f"Time offsets are against {result.estimate.reference}."
+    if result.estimate.is_smooth:
         yield (
             "Targets keep turning or speeding up for longer than the motion model allows. R was "
             "fitted with room for that; a model with acceleration or turn rate may track better."
@@ -105,7 +104,7 @@ def text(result: Result) -> Iterator[str]:
 
 def warnings(result: Result) -> Iterator[str]:
     """Reasons not to trust the new values."""
-    if not result.settled:
+    if not result.estimate.settled:
         yield "The association and the fit had not settled: tune again from the new file."
     old, new = (sum(c.score for c in checks.values()) for checks in (result.before, result.after))
     if new < old - _WORSE:

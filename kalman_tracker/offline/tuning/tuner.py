@@ -1,232 +1,79 @@
-"""Alternate association and fitting until neither changes the other."""
+"""One run of `tune`: fit the first parts of the recordings, and check on the rest."""
 
-import math
 from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
-import numpy as np
-
-from kalman_tracker.arrays import Floats, Mask
 from kalman_tracker.errors import InputError, ParameterError
-from kalman_tracker.models.model import model_warnings
-from kalman_tracker.offline.tuning import detecting
+from kalman_tracker.offline.tuning import detecting, estimating
 from kalman_tracker.offline.tuning.checking import Check, check
 from kalman_tracker.offline.tuning.entries import rounded
-from kalman_tracker.offline.tuning.fitting import WEAK, Fit, Fitter
-from kalman_tracker.offline.tuning.likelihood import Layout, Likelihood
-from kalman_tracker.offline.tuning.linearising import PROBE, Lineariser, Probes, Rows
-from kalman_tracker.offline.tuning.passes import Pass, for_fitting
-from kalman_tracker.offline.tuning.scale_search import rough_guess
-from kalman_tracker.offline.tuning.smoothness import fit_with_push
-from kalman_tracker.offline.tuning.stretches import Stretch, count_of, read_sample
+from kalman_tracker.offline.tuning.estimating import Estimate, Estimation
+from kalman_tracker.offline.tuning.passes import for_fitting
+from kalman_tracker.offline.tuning.stretches import Stretch, read_sample
 from kalman_tracker.offline.tuning.summary import PINNED, Line, Result, count_line, fitted_line
 from kalman_tracker.offline.tuning.unknowns import SENSOR_KEYS, Pins, Unknowns
 from kalman_tracker.offline.tuning.workers import Workers
 from kalman_tracker.parameters.settings import Settings
 from kalman_tracker.tracking.step import Stepper
 
-STAGES = ("reading", "finding the scale", "fitting a sample", "fitting", "checking")
-
-_SEARCH_HEAD, _SAMPLE_HEAD = (25, 50), (50, 200)  # scans and detections of each sensor
-_MOST_ROUNDS = 8
-_LEAST_MEASUREMENTS = 30
-_SETTLED = 0.2  # a change in a log variance that leaves the association as it is
-_SETTLED_OFFSET = 0.002  # seconds
-
-
-class _Findings(NamedTuple):
-    rows: Rows | None
-    sightings: dict[str, detecting.Sightings]
-
-
-def _examine(unknowns: Unknowns, guess: Floats, stretch: Stretch) -> _Findings:
-    run = Pass(_settings_at(unknowns, guess), stretch)
-    raised = guess + math.log1p(PROBE) * np.eye(len(guess))
-    probes = [
-        (Stepper(_settings_at(unknowns, own)), unknown)
-        for own, unknown in zip(raised, unknowns.free, strict=True)
-        if not unknown.is_offset
-    ]
-    process = [stepper for stepper, unknown in probes if unknown.process]
-    sensing = [(stepper, unknown.sensors) for stepper, unknown in probes if unknown.sensors]
-    targets, timed = run.targets(), bool(unknowns.is_offset.any())
-    return _Findings(
-        Lineariser(run, targets, Probes(process, sensing), timed).rows(),
-        {name: detecting.count_sightings(run, targets, name) for name in unknowns.settings.sensors},
-    )
-
-
-def _settings_at(unknowns: Unknowns, guess: Floats) -> Settings:
-    return for_fitting(unknowns.settings).changed(unknowns.values(guess))
-
-
-def _score(settings: Settings, stretch: Stretch) -> float:
-    return sum(map(Pass(settings, stretch).score, settings.sensors))
-
-
-class _Round(NamedTuple):
-    """The last association, and the fit to it."""
-
-    origin: Floats  # the guess that the association was made with
-    guess: Floats
-    fitter: Fitter | None  # None if too few detections were tracked
-    fit: Fit
-    findings: list[_Findings]
-    settled: bool
+STAGES = ("reading", *estimating.STAGES, "checking")
 
 
 class Tuner:
-    """One run of `tune`."""
+    """From recordings to new values."""
 
     def __init__(self, inputs: Sequence[Path], settings: Settings, pins: Pins, workers: Workers):
         Stepper(settings)  # a fault in the file, or in a pin, is reported before any reading
-        self._unknowns = Unknowns(for_fitting(settings), pins)
+        Unknowns(for_fitting(settings), pins)
         self._inputs, self._settings, self._pins, self._workers = inputs, settings, pins, workers
 
     def run(self, begin: Callable[[str], None]) -> Result:
-        """Fit the inputs' first parts, and check on the rest. `begin` hears of each of STAGES."""
-        reading, searching, sampling, fitting, checking = STAGES
-        begin(reading)
-        self._read(self._settings)
-        reference, timed = self._clocks()
-        self._unknowns = Unknowns(self._settings, self._pins, timed)
-        self._tick = partial(begin, searching)
-        guess = rough_guess(self._unknowns, partial(self._score, self._heads(*_SEARCH_HEAD)))
-        self._tick = partial(begin, sampling)
-        guess = self._alternate(guess, partial(self._heads, *_SAMPLE_HEAD)).guess
-        self._tick = partial(begin, fitting)
-        last = self._alternate(guess, lambda: self._fitted)
-        fit, determined, is_smooth = self._settle(last)
-        values, lines = self._conclude(fit, determined, last.findings)
-        begin(checking)
-        tuned = self._settings.changed(values)
-        before, after = self._check(self._settings), self._check(tuned)
-        used = sum(len(stretch.scans) for stretch in self._fitted)
-        return Result(
-            values, lines, reference, before, after, used, self._total, last.settled, is_smooth
-        )
+        """`begin` hears of each of STAGES."""
+        begin(STAGES[0])
+        found = Estimation(self._settings, self._pins, self._workers, self._read).run(begin)
+        values, lines = self._conclude(found)
+        begin(STAGES[-1])
+        try:
+            after = self._check(self._settings.changed(values))
+        except ParameterError as error:
+            raise ParameterError(f"With the fitted noise, {error}") from None
+        before = self._check(self._settings)
+        return Result(values, lines, found, before, after, self._used, self._total)
 
-    def _read(self, settings: Settings) -> None:
+    def _read(self, settings: Settings) -> list[Stretch]:
         samples = self._workers.map(partial(read_sample, settings=settings), self._inputs)
         for path, sample in zip(self._inputs, samples, strict=True):
             if not sample.stretches:
                 raise InputError(f"{path} has no scan of {' or '.join(settings.sensors)}.")
         parts = [stretch.split() for sample in samples for stretch in sample.stretches]
-        self._fitted, self._held_out = [part[0] for part in parts], [part[1] for part in parts]
+        self._held_out = [held_out for _, held_out in parts]
+        self._used = sum(len(fitted.scans) for fitted, _ in parts)
         self._total = sum(sample.total for sample in samples)
-        self._read_with = settings
+        return [fitted for fitted, _ in parts]
 
-    def _follow_offsets(self, guess: Floats) -> None:
-        """A moving sensor's pose was looked up at the old stamps, so read again for new ones."""
-        settings = _settings_at(self._unknowns, np.where(self._unknowns.is_offset, guess, 0.0))
-        old = self._read_with.sensors
-        changed = {
-            name
-            for name, sensor in settings.sensors.items()
-            if abs(sensor.time_offset - old[name].time_offset) > _SETTLED_OFFSET / 2
-        }
-        views = (s.viewpoint for part in self._fitted for s in part.scans if s.sensor in changed)
-        if any(view.velocity.any() or view.angular_velocity.any() for view in filter(None, views)):
-            self._read(settings)
-
-    def _clocks(self) -> tuple[str, list[str]]:
-        """The sensor whose clock is taken as true, and those that are compared with it."""
-        heard = {scan.sensor for part in self._fitted for scan in part.scans if count_of(scan)}
-        in_file = (key.split(".")[1] for key in self._settings.given if key.startswith("sensors."))
-        names = [name for name in dict.fromkeys(in_file) if name in heard]
-        # An F or Q without dt counts steps, and an offset would change how many there are.
-        if len(names) < 2 or model_warnings(self._settings):
-            return "", []
-        pinned = [name for name in names if self._pins.hold(f"sensors.{name}.time_offset")]
-        reference = (pinned or names)[0]
-        return reference, [name for name in names if name != reference]
-
-    def _heads(self, scans: int, detections: int) -> list[Stretch]:
-        """The start of the richest stretch, and of others as far as they add a sensor."""
-        heads: list[Stretch] = []
-        heard: set[str] = set()
-        for part in sorted(self._fitted, key=lambda part: -sum(map(count_of, part.scans))):
-            if sensors := {scan.sensor for scan in part.scans if count_of(scan)} - heard:
-                heads.append(part.head(scans, detections))
-                heard |= sensors
-        return heads
-
-    def _score(self, stretches: Sequence[Stretch], guess: Floats) -> float:
-        self._tick()
-        try:
-            settings = _settings_at(self._unknowns, guess)
-            return sum(self._workers.map(partial(_score, settings), stretches))
-        except ParameterError:  # a constant has left the range in which Q is a covariance
-            return -math.inf
-
-    def _alternate(self, guess: Floats, stretches: Callable[[], Sequence[Stretch]]) -> _Round:
-        unknowns, workers = self._unknowns, self._workers
-        tolerances = np.where(unknowns.is_offset, _SETTLED_OFFSET, _SETTLED)
-        fit = Fit(guess, np.full(len(guess) + 1, np.inf), 0.0)
-        for _ in range(_MOST_ROUNDS):
-            self._tick()
-            self._follow_offsets(guess)
-            findings = workers.map(partial(_examine, unknowns, guess), stretches())
-            parts = [found.rows for found in findings if found.rows is not None]
-            if sum(part.hit.sum() for part in parts) < _LEAST_MEASUREMENTS:
-                return _Round(guess, guess, None, fit, findings, False)
-            self._tick()
-            layout = Layout.of(unknowns.free, list(self._settings.sensors))
-            fitter = Fitter(self._likelihood(parts, layout), unknowns.free, guess)
-            fit = fitter.fit()
-            origin, guess = guess, fit.guess[:-1]
-            moves = np.abs(guess - origin)
-            if settled := bool((moves <= np.maximum(tolerances, fit.errors[:-1])).all()):
-                break
-        return _Round(origin, guess, fitter, fit, findings, settled)
-
-    def _likelihood(self, parts: Sequence[Rows], layout: Layout) -> Likelihood:
-        return Likelihood(parts, layout, self._workers.threads.map, self._workers.cores)
-
-    def _settle(self, last: _Round) -> tuple[Fit, Mask, bool]:
-        """The final fit, the noises that it determines, and whether the motion was too smooth."""
-        if last.fitter is None:
-            raise InputError(
-                f"Fewer than {_LEAST_MEASUREMENTS} detections form lasting tracks, at any scale of "
-                "the noise. Record for longer, and check the frame, the units and the pins."
-            )
-        free, sensors = self._unknowns.free, list(self._settings.sensors)
-        fit, held = last.fitter.fit_noise(last.fit.guess), np.zeros(len(free) + 1, dtype=bool)
-        parts = [found.rows for found in last.findings if found.rows is not None]
-        pushed = fit_with_push(parts, free, last.origin, fit, self._likelihood, sensors)
-        start = Fit(fit.guess, last.fit.errors, fit.cost)
-        if pushed:
-            held[:-1] = [not (unknown.process or unknown.is_offset) for unknown in free]
-            held &= pushed.errors < WEAK
-            guess, errors = (np.where(held, *pair) for pair in zip(pushed[:2], start, strict=False))
-            start = Fit(guess, errors, fit.cost)
-        return *last.fitter.settle(start, held), bool(held.any())
-
-    def _conclude(
-        self, fit: Fit, determined: Mask, findings: Sequence[_Findings]
-    ) -> tuple[dict[str, Any], list[Line]]:
+    def _conclude(self, found: Estimate) -> tuple[dict[str, Any], list[Line]]:
         """The values to write, and a line on each that was looked at."""
-        unknowns, settings = self._unknowns, self._settings
-        values = unknowns.values(fit.guess[:-1], tidy=True)
+        unknowns, settings = found.unknowns, self._settings
+        values = unknowns.values(found.guess, tidy=True)
         lines = [
             fitted_line(unknowns, unknown, values, float(error), bool(is_determined))
             for unknown, error, is_determined in zip(
-                unknowns.free, fit.errors[:-1], determined[:-1], strict=True
+                unknowns.free, found.errors, found.determined, strict=True
             )
         ]
         lines += [Line(u.label, unknowns.shown(u, {}), note=PINNED) for u in unknowns.pinned]
         for name, sensor in for_fitting(settings).sensors.items():
-            found = detecting.estimates([each.sightings[name] for each in findings], sensor)
+            rates = detecting.rates([each.sightings[name] for each in found.findings], sensor)
             if settings.tracks.noise_unit:  # the density is then in units of each target's size
-                found.pop("clutter_density", None)
+                rates.pop("clutter_density", None)
             for part in SENSOR_KEYS[1:]:
                 key = f"sensors.{name}.{part}"
-                estimate = None if self._pins.hold(key) else found.get(part)
-                if estimate:
-                    values[key] = rounded(estimate.value, 3)
-                lines.append(count_line(key, getattr(sensor, part), estimate, self._pins.hold(key)))
+                rate = None if self._pins.hold(key) else rates.get(part)
+                if rate:
+                    values[key] = rounded(rate.value, 3)
+                lines.append(count_line(key, getattr(sensor, part), rate, self._pins.hold(key)))
         return values, lines
 
     def _check(self, settings: Settings) -> dict[str, Check]:

@@ -176,6 +176,17 @@ class Unknowns:
             values[key] = with_entries(self._written[key], entries)
         return values
 
+    def twins(self) -> list[tuple[int, int]]:
+        """Pairs of process noises that are written alike, as those of x and y often are."""
+        last: dict[tuple[str, str], int] = {}
+        pairs = []
+        for index, unknown in enumerate(self.free):
+            spelling = unknown.key, self.shown(unknown, {})
+            if unknown.process and spelling in last:
+                pairs.append((last[spelling], index))
+            last[spelling] = index
+        return pairs
+
     def shown(self, unknown: Unknown, values: Mapping[str, Any]) -> str:
         """The entry that stands for an unknown among these values: its last variance."""
         value = values.get(unknown.key, self._written.get(unknown.key, 0.0))

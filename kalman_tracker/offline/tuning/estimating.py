@@ -1,0 +1,207 @@
+"""Alternate association and fitting until neither changes the other."""
+
+import math
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from kalman_tracker.arrays import Floats, Mask
+from kalman_tracker.errors import InputError, ParameterError
+from kalman_tracker.models.model import model_warnings
+from kalman_tracker.offline.tuning import detecting
+from kalman_tracker.offline.tuning.fitting import WEAK, Fit, Fitter
+from kalman_tracker.offline.tuning.likelihood import Layout, Likelihood
+from kalman_tracker.offline.tuning.linearising import PROBE, Lineariser, Probes, Rows
+from kalman_tracker.offline.tuning.passes import Pass, for_fitting
+from kalman_tracker.offline.tuning.scale_search import rough_guess
+from kalman_tracker.offline.tuning.smoothness import fit_with_push
+from kalman_tracker.offline.tuning.stretches import Stretch, count_of
+from kalman_tracker.offline.tuning.unknowns import Pins, Unknowns
+from kalman_tracker.offline.tuning.workers import Workers
+from kalman_tracker.parameters.settings import Settings
+from kalman_tracker.tracking.step import Stepper
+
+STAGES = ("finding the scale", "fitting a sample", "fitting")
+
+_SEARCH_HEAD, _SAMPLE_HEAD = (25, 50), (50, 200)  # scans and detections of each sensor
+_MOST_ROUNDS = 8
+_LEAST_MEASUREMENTS = 30
+_SETTLED = 0.2  # a change in a log variance that leaves the association as it is
+_SETTLED_OFFSET = 0.002  # seconds
+
+
+class Findings(NamedTuple):
+    """What one pass over one stretch gives."""
+
+    rows: Rows | None
+    sightings: dict[str, detecting.Sightings]
+
+
+def examine(unknowns: Unknowns, guess: Floats, stretch: Stretch) -> Findings:
+    """Associate a stretch under a guess, and linearise the tracks that come of it."""
+    run = Pass(_settings_at(unknowns, guess), stretch)
+    raised = guess + math.log1p(PROBE) * np.eye(len(guess))
+    probes = [
+        (Stepper(_settings_at(unknowns, own)), unknown)
+        for own, unknown in zip(raised, unknowns.free, strict=True)
+        if not unknown.is_offset
+    ]
+    process = [stepper for stepper, unknown in probes if unknown.process]
+    sensing = [(stepper, unknown.sensors) for stepper, unknown in probes if unknown.sensors]
+    targets, timed = run.targets(), bool(unknowns.is_offset.any())
+    return Findings(
+        Lineariser(run, targets, Probes(process, sensing), timed).rows(),
+        {name: detecting.count_sightings(run, targets, name) for name in unknowns.settings.sensors},
+    )
+
+
+def _settings_at(unknowns: Unknowns, guess: Floats) -> Settings:
+    return for_fitting(unknowns.settings).changed(unknowns.values(guess))
+
+
+def _score(settings: Settings, stretch: Stretch) -> float:
+    return sum(map(Pass(settings, stretch).score, settings.sensors))
+
+
+class _Round(NamedTuple):
+    """The last association, and the fit to it."""
+
+    origin: Floats  # the guess that the association was made with
+    guess: Floats
+    fitter: Fitter | None  # None if too few detections were tracked
+    fit: Fit
+    findings: list[Findings]
+    settled: bool
+
+
+class Estimate(NamedTuple):
+    """What the data say. The arrays have an entry for each of `unknowns.free`."""
+
+    unknowns: Unknowns
+    guess: Floats
+    errors: Floats
+    determined: Mask  # False for time offsets, which are 0 in `guess` unless they are significant
+    reference: str  # the sensor that time offsets are measured against, if any are
+    is_smooth: bool  # R was fitted with a persistent push beside the white one
+    settled: bool
+    findings: list[Findings]
+
+
+class Estimation:
+    """One fit of a file's unknowns to some stretches."""
+
+    def __init__(
+        self,
+        settings: Settings,
+        pins: Pins,
+        workers: Workers,
+        read: Callable[[Settings], Sequence[Stretch]],
+    ):
+        """`read` gives the stretches to fit. It is asked again if a time offset moves them."""
+        self._settings, self._pins, self._workers, self._read = settings, pins, workers, read
+        self._fitted, self._read_with = read(settings), settings
+        self._reference, timed = self._clocks()
+        self._unknowns = Unknowns(settings, pins, timed)
+
+    def run(self, begin: Callable[[str], None]) -> Estimate:
+        """`begin` hears of each of STAGES as it goes on. InputError if nothing can be tracked."""
+        searching, sampling, fitting = (partial(begin, stage) for stage in STAGES)
+        self._tick = searching
+        guess = rough_guess(self._unknowns, partial(self._score, self._heads(*_SEARCH_HEAD)))
+        self._tick = sampling
+        guess = self._alternate(guess, partial(self._heads, *_SAMPLE_HEAD)).guess
+        self._tick = fitting
+        last = self._alternate(guess, lambda: self._fitted)
+        fit, determined, is_smooth = self._settle(last)
+        found = (fit.guess[:-1], fit.errors[:-1], determined[:-1])
+        return Estimate(
+            self._unknowns, *found, self._reference, is_smooth, last.settled, last.findings
+        )
+
+    def _follow_offsets(self, guess: Floats) -> None:
+        """A moving sensor's pose was looked up at the old stamps, so read again for new ones."""
+        settings = _settings_at(self._unknowns, np.where(self._unknowns.is_offset, guess, 0.0))
+        old = self._read_with.sensors
+        changed = {
+            name
+            for name, sensor in settings.sensors.items()
+            if abs(sensor.time_offset - old[name].time_offset) > _SETTLED_OFFSET / 2
+        }
+        views = (s.viewpoint for part in self._fitted for s in part.scans if s.sensor in changed)
+        if any(view.velocity.any() or view.angular_velocity.any() for view in filter(None, views)):
+            self._fitted, self._read_with = self._read(settings), settings
+
+    def _clocks(self) -> tuple[str, list[str]]:
+        """The sensor whose clock is taken as true, and those that are compared with it."""
+        heard = {scan.sensor for part in self._fitted for scan in part.scans if count_of(scan)}
+        in_file = (key.split(".")[1] for key in self._settings.given if key.startswith("sensors."))
+        names = [name for name in dict.fromkeys(in_file) if name in heard]
+        # An F or Q without dt counts steps, and an offset would change how many there are.
+        if len(names) < 2 or model_warnings(self._settings):
+            return "", []
+        pinned = [name for name in names if self._pins.hold(f"sensors.{name}.time_offset")]
+        reference = (pinned or names)[0]
+        return reference, [name for name in names if name != reference]
+
+    def _heads(self, scans: int, detections: int) -> list[Stretch]:
+        """The start of the richest stretch, and of others as far as they add a sensor."""
+        heads: list[Stretch] = []
+        heard: set[str] = set()
+        for part in sorted(self._fitted, key=lambda part: -sum(map(count_of, part.scans))):
+            if sensors := {scan.sensor for scan in part.scans if count_of(scan)} - heard:
+                heads.append(part.head(scans, detections))
+                heard |= sensors
+        return heads
+
+    def _score(self, stretches: Sequence[Stretch], guess: Floats) -> float:
+        self._tick()
+        try:
+            settings = _settings_at(self._unknowns, guess)
+            return sum(self._workers.map(partial(_score, settings), stretches))
+        except ParameterError:  # a constant has left the range in which Q is a covariance
+            return -math.inf
+
+    def _alternate(self, guess: Floats, stretches: Callable[[], Sequence[Stretch]]) -> _Round:
+        unknowns, workers = self._unknowns, self._workers
+        tolerances = np.where(unknowns.is_offset, _SETTLED_OFFSET, _SETTLED)
+        fit = Fit(guess, np.full(len(guess) + 1, np.inf), 0.0)
+        for _ in range(_MOST_ROUNDS):
+            self._tick()
+            self._follow_offsets(guess)
+            findings = workers.map(partial(examine, unknowns, guess), stretches())
+            parts = [found.rows for found in findings if found.rows is not None]
+            if sum(part.hit.sum() for part in parts) < _LEAST_MEASUREMENTS:
+                return _Round(guess, guess, None, fit, findings, False)
+            self._tick()
+            layout = Layout.of(unknowns.free, list(self._settings.sensors))
+            fitter = Fitter(self._likelihood(parts, layout), unknowns.free, guess)
+            fit = fitter.fit()
+            origin, guess = guess, fit.guess[:-1]
+            moves = np.abs(guess - origin)
+            if settled := bool((moves <= np.maximum(tolerances, fit.errors[:-1])).all()):
+                break
+        return _Round(origin, guess, fitter, fit, findings, settled)
+
+    def _likelihood(self, parts: Sequence[Rows], layout: Layout) -> Likelihood:
+        return Likelihood(parts, layout, self._workers.threads.map, self._workers.cores)
+
+    def _settle(self, last: _Round) -> tuple[Fit, Mask, bool]:
+        """The final fit, the noises that it determines, and whether the motion was too smooth."""
+        if last.fitter is None:
+            raise InputError(
+                f"Fewer than {_LEAST_MEASUREMENTS} detections form lasting tracks, at any scale of "
+                "the noise. Record for longer, and check the frame, the units and the pins."
+            )
+        free, sensors = self._unknowns.free, list(self._settings.sensors)
+        fit, held = last.fitter.fit_noise(last.fit.guess), np.zeros(len(free) + 1, dtype=bool)
+        parts = [found.rows for found in last.findings if found.rows is not None]
+        pushed = fit_with_push(parts, free, last.origin, fit, self._likelihood, sensors)
+        start = Fit(fit.guess, last.fit.errors, fit.cost)
+        if pushed:
+            held[:-1] = [not (unknown.process or unknown.is_offset) for unknown in free]
+            held &= pushed.errors < WEAK
+            guess = np.where(held, pushed.guess, start.guess)
+            start = Fit(guess, np.where(held, pushed.errors, start.errors), fit.cost)
+        return *last.fitter.settle(start, held, self._unknowns.twins()), bool(held.any())
