@@ -1,6 +1,9 @@
 """The launch files, under the real `ros2 launch`, from a colcon install."""
 
+import os
+import shutil
 import subprocess
+from pathlib import Path
 
 import pytest
 
@@ -15,8 +18,9 @@ pytest.importorskip("launch_ros", reason="launch_ros is not installed, and has n
 def launch(tmp_path_factory):
     """Make the command that launches a file with some arguments."""
     setup = installs.colcon_build(tmp_path_factory.mktemp("workspace")) / "local_setup.sh"
-    script = f'COLCON_CURRENT_PREFIX={setup.parent}; . {setup}; cd /; exec ros2 launch "$@"'
-    return lambda *arguments: ["sh", "-c", script, "sh", "-n", "kalman_tracker", *arguments]
+    script = f'COLCON_CURRENT_PREFIX={setup.parent}; . {setup}; cd /; exec "$@"'
+    start = ["sh", "-c", script, "sh", shutil.which("ros2"), "launch", "--noninteractive"]
+    return lambda *arguments: [*start, "kalman_tracker", *arguments]
 
 
 @pytest.fixture
@@ -40,6 +44,26 @@ def test_the_arguments_reach_the_node(ros, launch):
     assert tracker.state == "unconfigured"
     assert tracker.get("use_sim_time") is True
     assert tracker.change("configure")
+
+
+def test_rviz_and_the_bag_player_get_their_arguments(ros, launch, tmp_path, monkeypatch):
+    """Scripts that note their arguments stand in for both programs."""
+    for name in ("lib/rviz2/rviz2", "bin/ros2", "share/ament_index/resource_index/packages/rviz2"):
+        script = tmp_path / name
+        script.parent.mkdir(parents=True)
+        script.write_text(f'#!/bin/sh\necho "$@" > $0.part; mv $0.part {tmp_path}/{script.name}\n')
+        script.chmod(0o755)
+    monkeypatch.setenv("PATH", str(tmp_path / "bin"), prepend=os.pathsep)
+    monkeypatch.setenv("AMENT_PREFIX_PATH", str(tmp_path), prepend=os.pathsep)
+    arguments = ["params_file:=demo", "namespace:=rover", "rviz:=true", "bag:=/my bag"]
+    tracker = ros.run(launch("tracker.launch.py", *arguments), name="/rover/kalman_tracker")
+    assert tracker.get("use_sim_time") is True
+    ros.until(lambda: (tmp_path / "ros2").exists() and (tmp_path / "rviz2").exists())
+    assert (tmp_path / "ros2").read_text() == "bag play /my bag --delay 4 --clock\n"
+    option, config, *rest = (tmp_path / "rviz2").read_text().split()
+    assert (option, Path(config).is_file()) == ("-d", True)
+    assert rest[:2] == ["--fixed-frame", "map"]
+    assert "__ns:=/rover" in rest
 
 
 def test_a_missing_file_is_named(launch):

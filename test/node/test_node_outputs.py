@@ -154,3 +154,16 @@ def test_the_node_and_replay_give_the_same_numbers(ros, tmp_path):
     for name in rows[0].keys() - {"stamp", "class"}:
         column = live[f"{name}_float64" if name in "xyz" else name]
         np.testing.assert_array_equal(column, [float(row[name] or "nan") for row in rows], name)
+
+
+def test_search_windows_and_smoothed_tracks_are_published(ros):
+    ros.start(lidar_parameters(output={"lag": 0.02}))
+    windows, smoothed = ros.listen("~/search_windows/lidar"), ros.listen("~/smoothed")
+    lidar = Lidar(ros)
+    for _ in range(6):
+        lidar.track((1, 2))
+    assert stamp_of(smoothed.first(lambda cloud: cloud.width)) < lidar.stamp
+    windows.wait()
+    for inbox in (windows, smoothed):
+        [point] = messages.read_cloud(inbox.raw[-1])
+        assert (point["track_id"], point["x"], point["y"]) == pytest.approx((1, 1, 2))

@@ -107,3 +107,11 @@ def test_an_empty_list_means_not_set(ros):
     tracker = ros.start(lidar_parameters({"H": []}))
     assert tracker.get("sensors.lidar.H") == ""
     assert len(Lidar(ros).track((1, 2))) == 1
+
+
+def test_deleting_a_key_returns_it_to_its_default(ros):
+    tracker = ros.start(lidar_parameters({"R": 1, "gate": 1}, motion=STILL))
+    lidar = Lidar(ros)
+    lidar.track((0, 0))
+    assert tracker.set({"sensors.lidar.gate": None}).successful
+    assert lidar.track((20, 0))["x"].tolist() == [0, 20]

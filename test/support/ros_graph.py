@@ -1,12 +1,15 @@
 """Drive real tracker processes over DDS. Tests get a `Graph` from the `ros` fixture."""
 
 import importlib
+import os
 import signal
 import subprocess
 import sys
 import time
 from functools import cache
+from pathlib import Path
 
+import pytest
 import rclpy
 import yaml
 from diagnostic_msgs.msg import DiagnosticArray
@@ -30,6 +33,10 @@ LATCHED = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 def message_class(type_name):
     package, *_, name = type_name.split("/")
     return getattr(importlib.import_module(f"{package}.msg"), name)
+
+
+def _sourced_prefixes():
+    return filter(None, os.environ.get("AMENT_PREFIX_PATH", "").split(os.pathsep))
 
 
 class Inbox:
@@ -163,6 +170,9 @@ class Graph:
 
     def run(self, command, name="/kalman_tracker", without=()):
         """Run a command that starts a tracker, and wait for the node to answer."""
+        for package in without:
+            if any(Path(p, "share", package).is_dir() for p in _sourced_prefixes()):
+                pytest.skip(f"The sourced ROS has {package}, so it cannot be hidden.")
         log_file = self._folder / f"tracker_{len(self.trackers)}.log"
         environment = ros_interfaces.environment(without) | {"ROS_LOG_DIR": str(self._folder)}
         tracker = TrackerProcess(self, name, command, log_file, environment)
