@@ -79,8 +79,8 @@ def side_by_side(tracker, seed, gap, density=0.05, scans=200):
     return np.mean(gaps)
 
 
-def one_cluster(kind, count):
-    """Milliseconds per scan for a lattice so tight that all gates are chained together."""
+def lattice_cost(kind, count):
+    """Milliseconds per scan for a lattice so tight that gates overlap."""
     rng, side = np.random.default_rng(0), round(count**0.5)
     lattice = 0.45 * np.indices((side, side)).reshape(2, -1)
     crowd, times = tracker(kind, 0.01), []
@@ -117,7 +117,7 @@ def main():
         print(f"| {gap} |", " | ".join(f"{value:.2f}" for value in gaps), "|")
     print("\n| Targets | optimal | jpda |")
     for count in (25, 100, 400):
-        costs = [one_cluster(kind, count) for kind in ("optimal", "jpda")]
+        costs = [lattice_cost(kind, count) for kind in ("optimal", "jpda")]
         print(f"| {count} |", " | ".join(f"{ms:.1f} ms, {n} tracks" for ms, n in costs), "|")
 
 

@@ -20,7 +20,8 @@ class _Writer(pickle.Pickler):
         self._models = models
 
     def persistent_id(self, value: object) -> int | None:
-        if not _is_model(type(value)):
+        kind: type = type(value)
+        if not _is_model(kind):
             return None
         self._models[id(value)] = value
         return id(value)

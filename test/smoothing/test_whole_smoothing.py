@@ -303,3 +303,24 @@ def test_replay_smooth_writes_the_batch_solution(tmp_path):
     first = Tracker.from_dict(LIDAR | {"targets": "single"}).update("lidar", 0, xy(points[0]))
     wanted = batch(stamps, points, first.covariances[0, 2, 2])[0]
     np.testing.assert_allclose(np.column_stack([rows[name] for name in STATE]), wanted, atol=1e-7)
+
+
+def test_smoothing_cuts_each_error_of_the_lidar_radar_preset_by_a_third():
+    rng, stamps, scans = np.random.default_rng(6), np.arange(300) / 20, []
+    turn = np.exp(1j * (2 + 0.4 * stamps))
+    places, velocities = 20 + 12 * turn, 4.8j * turn
+    for k, (stamp, p, v) in enumerate(zip(stamps, places, velocities, strict=True)):
+        if k % 2:
+            z = rng.normal([abs(p), np.angle(p), (v / p).real * abs(p)], [0.3, 0.03, 0.3])
+            scans.append(("radar", stamp, {"range": z[0], "bearing": z[1], "range_rate": z[2]}))
+        else:
+            scans.append(("lidar", stamp, xy(rng.normal([p.real, p.imag], 0.15))))
+    truth = np.c_[places.real, places.imag, velocities.real, velocities.imag]
+
+    def rmse(history):
+        found = [[tracks[name][0] for name in STATE] for tracks in history]
+        return np.sqrt(((found - truth) ** 2).mean(axis=0))
+
+    tracker = Tracker.from_yaml("lidar_radar")
+    filtered = rmse(tracker.update(*each) for each in scans)
+    assert (rmse(tracker.smooth_recording(scans)) < 2 / 3 * filtered).all()
