@@ -64,6 +64,7 @@ KITTI = Trial(
             "tracks.coast_sigma": None,
             f"{WALKER}.coast_time": 2.5,
         },
+        "coast_sigma": _unset("tracks", "coast_sigma"),
         "merging": _unset("tracks", "merge_distance") | _unset(WALKER, "merge_distance"),
     },
     [
@@ -81,8 +82,14 @@ KITTI_SMOOTHED = KITTI._replace(
             _unset("tracks", "smoothed_evidence") | _unset(WALKER, "smoothed_evidence")
         ),
         "joining fragments": _unset("tracks", "join_time"),
+        "keeping lost tracks": {"tracks.timeout": 0.3},
+        "both of those": {"tracks.timeout": 0.3, "tracks.join_time": None},
     },
-    candidates=[{}, *_for_both_classes("tracks", "smoothed_evidence", (10.0, 0.0), (50.0, 10.0))],
+    candidates=[
+        {},
+        *_for_both_classes("tracks", "smoothed_evidence", (10.0, 0.0), (50.0, 10.0)),
+        {"tracks.join_time": 0.0},
+    ],
 )
 
 MOT17 = Trial(
@@ -104,20 +111,18 @@ MOT17 = Trial(
         # The preset's values for a box 150 pixels high.
         "noise by size": {
             "tracks.noise_unit": None,
-            "tracks.coast_sigma": 37.5,
             "motion.Q": "90*dt 45*dt 90*dt 68*dt 560*dt 160*dt 4.5*dt 22*dt",
             "motion.P0": "1 1 1 1 22500 225 45 225",
             f"{CAMERA}.R": "158 79 135 101",
             f"{CAMERA}.clutter_density": 2e-9,
         },
         "keeping lost tracks": {"tracks.timeout": 0.3},
-        "coast_sigma": _unset("tracks", "coast_sigma"),
     },
     [
         {},
         *({f"{CAMERA}.camera_motion": value} for value in (1000.0, 16000.0)),
         *({f"{CAMERA}.neutral_score": value} for value in (0.3, 0.7)),
-        *({"tracks.coast_sigma": value} for value in (0.18, 0.35)),
+        *({"tracks.coast_time": value} for value in (0.6, 2.0)),
     ],
 )
 

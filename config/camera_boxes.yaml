@@ -19,7 +19,7 @@
         clutter_density: 1.0
         start_score: 0.6
         overlap_weight: 3.0
-        min_overlap: 0.2
+        min_overlap: 0.1
         occlusion: true
         camera_motion: 4000.0       # square pixels per second; 0 for a fixed camera
     tracks:
@@ -30,5 +30,4 @@
       fit_weight: 0.0
       tentative_timeout: 0.3
       coast_time: 1.2
-      coast_sigma: 0.25
       timeout: 3.0

@@ -43,7 +43,7 @@
         Q_scale: 0.35
         neutral_score: 0.87
         fit_weight: 0.0
-        confirm_evidence: 1.0
+        confirm_evidence: 0.5
         smoothed_evidence: 3.0
         coast_time: 1.0
         merge_distance: 0.25

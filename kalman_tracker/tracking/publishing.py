@@ -76,10 +76,11 @@ class View(NamedTuple):
         return (view if stamp == now else view.at(stamp, motion))._well_placed()
 
     def _well_placed(self) -> "View":
-        """Without the missed tracks that have grown too vague."""
+        """Without the missed tracks that have grown too vague, or shrunk to nothing."""
         stepper, (table, belief) = self.stepper, self.shown
-        limit = stepper.settings.tracks.coast_sigma
-        if limit is None or not table.misses.any():
+        rules = stepper.settings.tracks
+        limit = rules.coast_sigma or np.inf
+        if not (rules.coast_sigma or rules.noise_unit) or not table.misses.any():
             return self
         space, (means, covariances) = stepper.model.space, stepper.estimator.moments(belief)
         variances = linalg.diagonals(covariances)[:, space.indices(("x", "y", "z"))].sum(axis=1)

@@ -112,3 +112,13 @@ def test_boxes_of_no_size_do_no_harm():
         tracks = tracker.update("camera", step / 30, camera_boxes(rows))
     assert tracks.means[0, :4] == pytest.approx([500, 500, 40, 100])
     assert np.isfinite(tracks.covariances).all()
+
+
+def test_a_box_that_shrinks_on_while_missed_is_hidden_before_it_turns_inside_out():
+    tracker, shown = preset("camera_boxes", FIXED), []
+    for step in range(100):
+        rows = [(500, 500, 600, 900)] + [(500, 500, 64 - step, 200)] * (step < 60)
+        shown.append(tracker.update("camera", step / 30, camera_boxes(rows)))
+    assert len(shown[61]) == 2
+    assert len(shown[90]) == 1
+    assert min(tracks["width"].min() for tracks in shown) > 0
