@@ -11,13 +11,16 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Iterator
 from itertools import cycle
 from pathlib import Path
 
 import numpy as np
 
 from kalman_tracker.filters.chi_square import gated_mean, quantile
-from kalman_tracker.parameters.files import load_settings
+from kalman_tracker.offline.tuning.rewriting import rewritten
+from kalman_tracker.offline.tuning.unknowns import Pins, Unknowns
+from kalman_tracker.parameters.files import load_settings, locate
 from kalman_tracker.tracking.engine import Engine
 from support import noisy_runs
 from support.tuning_cases import CASES, STARTS
@@ -72,29 +75,40 @@ def adaptive(seeds: int) -> None:
             print(f"{what} tripled, {targets} targets: {passed} of {seeds}; factor {scale:.1f}")
 
 
-def fusion(data: Path, folder: Path) -> None:
-    recording, out = data / "fusion" / "obj_pose" / "measurements.csv", folder / "tuned.yaml"
-    for model, noise in MOTIONS.items():
-        for q, r in STARTS:
-            sensors = {
-                name: {"fields": " ".join(own), "R": [r * sigma**2 for sigma in own.values()]}
-                for name, own in SIGMAS.items()
-            }
+def starts(path: Path) -> Iterator[str]:
+    """Write each starting file in turn, and name it."""
+    preset = Unknowns(load_settings("lidar_radar"), Pins([]))
+    for q, r in STARTS:
+        sensors = {
+            name: {"fields": " ".join(own), "R": [r * sigma**2 for sigma in own.values()]}
+            for name, own in SIGMAS.items()
+        }
+        for model, noise in MOTIONS.items():
             motion = {"model": model, "noise": [q * each for each in noise]}
             values = {"targets": "single", "motion": motion, "sensors": sensors}
-            start = noisy_runs.write_parameters(folder / "start.yaml", values)
-            command = ["kalman_tracker", "tune", recording, "--params", start, "--out", out]
-            began, before = time.perf_counter(), sum(os.times()[2:4])
-            subprocess.run([sys.executable, "-m", *command], check=True, capture_output=True)
-            wall, processor = time.perf_counter() - began, sum(os.times()[2:4]) - before
-            found = Engine(load_settings(out)).sensors
-            sigmas = np.concatenate([found[name].R.diagonal() for name in SIGMAS]) ** 0.5
-            stated = [sigma for own in SIGMAS.values() for sigma in own.values()]
-            print(
-                f"{model}, Q x{q}, R x{r}: sigmas {sigmas.round(4)}, worst "
-                f"{np.abs(sigmas / stated - 1).max():.1%}; {wall:.1f} s, {processor:.1f} s of CPU",
-                flush=True,
-            )
+            noisy_runs.write_parameters(path, values)
+            yield f"{model}, Q x{q}, R x{r}"
+        off = preset.values(np.log([q if u.process else r for u in preset.free]))
+        path.write_text(rewritten(locate("lidar_radar").read_text("utf-8"), None, off), "utf-8")
+        yield f"lidar_radar, Q x{q}, R x{r}"
+
+
+def fusion(data: Path, folder: Path) -> None:
+    recording = data / "fusion" / "obj_pose" / "measurements.csv"
+    start, out = folder / "start.yaml", folder / "tuned.yaml"
+    for name in starts(start):
+        command = ["kalman_tracker", "tune", recording, "--params", start, "--out", out]
+        began, before = time.perf_counter(), sum(os.times()[2:4])
+        subprocess.run([sys.executable, "-m", *command], check=True, capture_output=True)
+        wall, processor = time.perf_counter() - began, sum(os.times()[2:4]) - before
+        found = Engine(load_settings(out)).sensors
+        sigmas = np.concatenate([found[sensor].R.diagonal() for sensor in SIGMAS]) ** 0.5
+        stated = [sigma for own in SIGMAS.values() for sigma in own.values()]
+        print(
+            f"{name}: sigmas {sigmas.round(4)}, worst "
+            f"{np.abs(sigmas / stated - 1).max():.1%}; {wall:.1f} s, {processor:.1f} s of CPU",
+            flush=True,
+        )
 
 
 def main() -> None:

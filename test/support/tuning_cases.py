@@ -72,5 +72,6 @@ CASES = {
     "unscented": Case(unscented, {"lidar": LIDAR, "radar": RADAR}),
     "single": Case(single, {"lidar": LIDAR}, targets=1),
     "clutter": Case(named, {"lidar": LIDAR._replace(detected=0.8, clutter=0.003)}, spacing=15.0),
+    "dense clutter": Case(named, {"lidar": LIDAR._replace(detected=0.8, clutter=0.05)}, 9, 8.0),
 }
 STARTS = [(0.01, 0.01), (100, 100), (100, 0.01), (0.01, 100)]

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy.stats import chi2
 
+from kalman_tracker.errors import InputError
 from kalman_tracker.offline.tuning import passes, summary
 from kalman_tracker.tracking.scan import Scan
 from support.noisy_runs import (
@@ -23,7 +24,7 @@ def line(result, label):
     return next(line for line in result.lines if line.label == label)
 
 
-@pytest.mark.parametrize(("name", "start"), list(zip(CASES, STARTS * 2, strict=False)))
+@pytest.mark.parametrize(("name", "start"), list(zip(list(CASES)[:-1], STARTS * 2, strict=False)))
 def test_from_100_times_off_it_recovers_the_noise_and_the_filter_is_honest(name, start, tmp_path):
     case = CASES[name]
     run, source = case.run(seed=1), case.sources["lidar"]
@@ -42,6 +43,30 @@ def test_from_100_times_off_it_recovers_the_noise_and_the_filter_is_honest(name,
     assert list(summary.warnings(result)) == []
     # The stated error is of the size that the count allows: sqrt(2 / 1600), and some for Q.
     assert 3.3 < float(line(result, "sensors.lidar.R.x").error.rstrip("%")) < 5.5
+
+
+def test_seven_false_detections_for_each_true_one_do_not_inflate_the_noise(tmp_path):
+    case = CASES["dense clutter"]
+    settings = tuned(tmp_path, case.run(seed=1), case.values(100, 100))[1]
+    R, Q = noise_ratios(settings, case.sources)
+    assert R == pytest.approx(1, abs=0.15)
+    assert Q == pytest.approx(1, abs=0.3)
+    assert settings.sensors["lidar"].clutter_density == pytest.approx(0.05, rel=0.1)
+
+
+def test_a_field_that_never_varies_does_not_drag_down_the_others(tmp_path):
+    run = noisy_run({"lidar": Source((0.04, 0.04))}, 50, 20)
+    for scan in run.scans:
+        scan.columns["z"] = np.zeros(20)
+    result = tuned(tmp_path, run, {"sensors.lidar": {"fields": "x y z", "R": 1.0}})[0]
+    assert result.values["sensors.lidar.R"] == pytest.approx(0.04, rel=0.15)
+    assert "lidar always has the same z" in "".join(summary.text(result))
+
+
+def test_detections_without_noise_are_refused(tmp_path):
+    run = noisy_run({"lidar": Source((0.0, 0.0))}, 30, 4, density=1e-60)
+    with pytest.raises(InputError, match="no noise at all"):
+        tuned(tmp_path, run, named(1, 1))
 
 
 def test_a_tight_gate_does_not_shrink_the_noise(tmp_path, monkeypatch):

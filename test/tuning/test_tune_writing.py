@@ -95,5 +95,5 @@ def test_every_preset_can_be_rewritten(preset, tmp_path):
     found = Engine(load_settings(tmp_path / "new.yaml")).settings
     for section in ("constants", "motion", "sensors", "classes"):
         assert getattr(found, section) == getattr(settings.changed(values), section)
-    assert found.sensors != settings.sensors
+    assert found.given != settings.given
     assert new.count("#") == text.count("#")

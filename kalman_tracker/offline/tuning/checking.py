@@ -13,7 +13,7 @@ class Check(NamedTuple):
     """One sensor's sums. Those of several stretches add up."""
 
     detections: int
-    tracked: int  # updated a confirmed track
+    tracked: int  # updated a track that is no chain of clutter
     nis: float  # over those
     expected_nis: float
     freedom: int
@@ -34,13 +34,15 @@ class Check(NamedTuple):
 def check(settings: Settings, stretch: Stretch) -> dict[str, Check]:
     """Run the settings as they are, gates included."""
     run, checks = Pass(settings, stretch), {}
+    targets = run.targets()
     for name, sensor in settings.sensors.items():
         tracked, nis, expected, freedom = 0, 0.0, 0.0, 0
         for moment in run.of(name):
             matches = moment.outcome.matches
-            if count := int(matches.confirmed.sum()):
+            real = [key in targets for key in matches.keys.tolist()]
+            if count := sum(real):
                 tracked += count
-                nis += float(matches.nis[matches.confirmed].sum())
+                nis += float(matches.nis[real].sum())
                 expected += count * chi_square.gated_mean(sensor.gate, len(matches.fields))
                 freedom += count * len(matches.fields)
         checks[name] = Check(run.usable(name), tracked, nis, expected, freedom, run.score(name))

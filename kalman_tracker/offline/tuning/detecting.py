@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from kalman_tracker.models.landmarks import Mapped
-from kalman_tracker.offline.tuning.passes import Pass, detections_of, volume
+from kalman_tracker.offline.tuning.crowding import sides
+from kalman_tracker.offline.tuning.passes import Pass, detections_of
 from kalman_tracker.parameters.sections.sensor import SensorSettings
 from kalman_tracker.tracking.table import KEYS_PER_SCAN
 from kalman_tracker.tracking.visibility import in_view
@@ -63,8 +64,16 @@ def count_sightings(run: Pass, targets: Mapping[int, set[str]], sensor: str) -> 
     if (count := sum(map(len, strays))) < _LEAST_STRAYS:
         return Sightings(chances, hits, 0, 0.0)
     boxes = np.array_split(np.concatenate(strays), max(count // _STRAYS_PER_BOX, 1))
-    view = float(np.mean([volume(box) for box in boxes]))
+    view = float(np.mean([sides(box).prod() for box in boxes]))
     return Sightings(chances, hits, count, view * len(moments))
+
+
+def mistaken_density(counts: Sightings, sensor: SensorSettings) -> float:
+    """The density of clutter, times the odds that a target is missed and so leaves room for it."""
+    found = rates([counts], sensor)
+    if len(found) < 2:
+        return 0.0
+    return found["clutter_density"].value * (1 / found["detection_probability"].value - 1)
 
 
 def rates(counts: Sequence[Sightings], sensor: SensorSettings) -> dict[str, Rate]:

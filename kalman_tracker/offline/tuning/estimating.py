@@ -17,7 +17,7 @@ from kalman_tracker.offline.tuning.linearising import PROBE, Lineariser, Probes,
 from kalman_tracker.offline.tuning.passes import Pass, for_fitting
 from kalman_tracker.offline.tuning.scale_search import rough_guess
 from kalman_tracker.offline.tuning.smoothness import fit_with_push
-from kalman_tracker.offline.tuning.stretches import Stretch, count_of
+from kalman_tracker.offline.tuning.stretches import Stretch, count_of, without_constants
 from kalman_tracker.offline.tuning.unknowns import Pins, Unknowns
 from kalman_tracker.offline.tuning.workers import Workers
 from kalman_tracker.parameters.settings import Settings
@@ -51,10 +51,11 @@ def examine(unknowns: Unknowns, guess: Floats, stretch: Stretch) -> Findings:
     process = [stepper for stepper, unknown in probes if unknown.process]
     sensing = [(stepper, unknown.sensors) for stepper, unknown in probes if unknown.sensors]
     targets, timed = run.targets(), bool(unknowns.is_offset.any())
-    return Findings(
-        Lineariser(run, targets, Probes(process, sensing), timed).rows(),
-        {name: detecting.count_sightings(run, targets, name) for name in unknowns.settings.sensors},
-    )
+    sensors = run.stepper.settings.sensors
+    counts = {name: detecting.count_sightings(run, targets, name) for name in sensors}
+    mistaken = {name: detecting.mistaken_density(counts[name], sensors[name]) for name in sensors}
+    lineariser = Lineariser(run, targets, Probes(process, sensing), timed, mistaken)
+    return Findings(lineariser.rows(), counts)
 
 
 def _settings_at(unknowns: Unknowns, guess: Floats) -> Settings:
@@ -87,6 +88,7 @@ class Estimate(NamedTuple):
     is_smooth: bool  # R was fitted with a persistent push beside the white one
     settled: bool
     findings: list[Findings]
+    constant: dict[str, list[str]]  # by sensor, the fields that never vary, and were left out
 
 
 class Estimation:
@@ -100,8 +102,8 @@ class Estimation:
         read: Callable[[Settings], Sequence[Stretch]],
     ):
         """`read` gives the stretches to fit. It is asked again if a time offset moves them."""
-        self._settings, self._pins, self._workers, self._read = settings, pins, workers, read
-        self._fitted, self._read_with = read(settings), settings
+        self._settings, self._pins, self._workers, self._source = settings, pins, workers, read
+        self._read(settings)
         self._reference, timed = self._clocks()
         self._unknowns = Unknowns(settings, pins, timed)
 
@@ -117,8 +119,18 @@ class Estimation:
         fit, determined, is_smooth = self._settle(last)
         found = (fit.guess[:-1], fit.errors[:-1], determined[:-1])
         return Estimate(
-            self._unknowns, *found, self._reference, is_smooth, last.settled, last.findings
+            self._unknowns,
+            *found,
+            self._reference,
+            is_smooth,
+            last.settled,
+            last.findings,
+            self._constant,
         )
+
+    def _read(self, settings: Settings) -> None:
+        self._fitted, self._constant = without_constants(self._source(settings), settings)
+        self._read_with = settings
 
     def _follow_offsets(self, guess: Floats) -> None:
         """A moving sensor's pose was looked up at the old stamps, so read again for new ones."""
@@ -131,7 +143,7 @@ class Estimation:
         }
         views = (s.viewpoint for part in self._fitted for s in part.scans if s.sensor in changed)
         if any(view.velocity.any() or view.angular_velocity.any() for view in filter(None, views)):
-            self._fitted, self._read_with = self._read(settings), settings
+            self._read(settings)
 
     def _clocks(self) -> tuple[str, list[str]]:
         """The sensor whose clock is taken as true, and those that are compared with it."""
@@ -180,7 +192,7 @@ class Estimation:
             fit = fitter.fit()
             origin, guess = guess, fit.guess[:-1]
             moves = np.abs(guess - origin)
-            if settled := bool((moves <= np.maximum(tolerances, fit.errors[:-1])).all()):
+            if settled := bool((moves <= np.maximum(tolerances, 2 * fit.errors[:-1])).all()):
                 break
         return _Round(origin, guess, fitter, fit, findings, settled)
 

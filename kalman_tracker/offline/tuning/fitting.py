@@ -21,10 +21,11 @@ SIGNIFICANT = 3.0  # standard errors by which a time offset must differ to be ch
 # other entries of its key.
 _PRIOR_SIGMA, _KEY_SIGMA = 10.0, 2.0
 _OFFSET_UNIT = 0.1  # seconds that the optimiser takes for as long a step as a factor of e
-_RULED_OUT = 2.0  # the rise in cost at 95% confidence
+_RULED_OUT = SIGNIFICANT**2 / 2  # the rise in cost that is as significant
 _ALIKE = 2.5  # standard errors within which two noises that were written alike stay so
 _TIE = 1e7  # the precision that holds them together
 _CONVERGED = 0.01  # of the cost
+_BOTTOMLESS = 45.0  # a fall in a log variance of 20 decades
 _IMPOSSIBLE = 1e30
 
 
@@ -115,13 +116,22 @@ class Fitter:
                     method="trust-exact",
                     jac=True,
                     hess=lambda steps: terms(steps)[2],
-                    options={"initial_trust_radius": 2.0, "max_trust_radius": 6.0, "maxiter": 20},
+                    options={
+                        "initial_trust_radius": 2.0,
+                        "max_trust_radius": 6.0,
+                        "maxiter": 20,
+                    },
                 )
         return best[0]
 
     def fit(self) -> Fit:
         """The likeliest guess. A time offset changes only where the data demand it."""
         found = self._maximise(np.where(self._acts, self._origin, 0.0), self._acts)
+        if (found.guess[~self._is_offset] < -_BOTTOMLESS).any():
+            raise InputError(
+                "A fitted variance falls without end: the detections seem to have no noise at "
+                "all, as a simulator's true poses. Add some, or pin that sensor's R."
+            )
         if not self._acts[-1]:
             return found
         guess, errors = found.guess.copy(), found.errors

@@ -108,7 +108,7 @@ def _filtered(batch: _Batch, layout: Layout, guesses: Floats) -> list[Floats]:
     noises = _combined(rows.R, of_R)[:, :, None]
     starts = (rows.means, rows.covariances, rows.weights)
     x, P, w = (start[:first, None].repeat(len(guesses), axis=1) for start in starts)
-    has_modes = w.shape[-1] > 1
+    has_modes, has_clutter = w.shape[-1] > 1, np.isfinite(rows.false).any()
     results, end = [], 0
     for size in batch.sizes:
         now, end = slice(end, end + size), end + size
@@ -122,12 +122,22 @@ def _filtered(batch: _Batch, layout: Layout, guesses: Floats) -> list[Floats]:
         y, S = innovations[now] - apply(H, x), HP @ transpose(H).copy() + noises[now]
         inverse = np.asarray(np.linalg.inv(S), dtype=float)
         K = transpose(HP) @ inverse
-        x = x + apply(K, y) - rows.correction[now, None, None]
-        P = symmetric(P - K @ HP)
+        change, gained = apply(K, y), K @ HP
         results.append((y, S, inverse, w))
-        if has_modes:
-            w = _weighed(w, _log_densities(y, S, inverse, 1.0))[0]
+        if has_modes or has_clutter:
+            logs, true = _or_clutter(_log_densities(y, S, inverse, 1.0), rows.false[now])
+            w, true = _weighed(w, logs)[0], true[..., None]
+            # As in probabilistic data association: the update counts as far as it is true.
+            doubt = ((1 - true) * change)[..., None] * change[..., None, :]
+            change, gained = true * change, true[..., None] * (gained - doubt)
+        x, P = x + change - rows.correction[now, None, None], symmetric(P - gained)
     return [np.concatenate(column)[batch.counted] for column in zip(*results, strict=True)]
+
+
+def _or_clutter(log_densities: Floats, false: Floats) -> tuple[Floats, Floats]:
+    """The log densities of detections that may be false, and the chance that each is true."""
+    either = np.logaddexp(log_densities, false[:, None, None])
+    return either, np.exp(log_densities - either)
 
 
 def _weighed(weights: Floats, log_densities: Floats) -> tuple[Floats, Floats]:
@@ -142,11 +152,13 @@ def _evaluate(layout: Layout, guesses: Floats, batch: _Batch) -> Evaluation:
     with np.errstate(all="ignore"):
         y, S, inverse, weights = _filtered(batch, layout, guesses)
         passing = batch.rows.passing[batch.counted, None, None]
-        weights, logs = _weighed(weights, _log_densities(y, S, inverse, passing))
+        false = batch.rows.false[batch.counted]
+        logs, true = _or_clutter(_log_densities(y, S, inverse, passing), false)
+        weights, logs = _weighed(weights, logs)
         gradients = (logs[:, :1] - logs[:, 1:]) / _NUDGE
         # I = sum of dy' S^-1 dy + tr(S^-1 dS S^-1 dS) / 2
         dy, dS = (y[:, 1:] - y[:, :1]) / _NUDGE, (S[:, 1:] - S[:, :1]) / _NUDGE
-        shares, relative = weights[:, :1, :, None], inverse[:, :1] @ dS
+        shares, relative = (weights * true)[:, :1, :, None], inverse[:, :1] @ dS
         information = np.tensordot(shares * dy, apply(inverse[:, :1], dy), ([0, 2, 3],) * 2)
         halves = 0.5 * shares[..., None] * relative
         information += np.tensordot(halves, transpose(relative), ([0, 2, 3, 4],) * 2)

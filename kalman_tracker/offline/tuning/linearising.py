@@ -44,6 +44,7 @@ class Rows(NamedTuple):
     H: Floats  # (m, n)
     R: Floats  # (1 + sensor unknowns, m, m)
     passing: Floats  # the share of the innovations' variance that passes the gate
+    false: Floats  # the log density with which the target was missed and clutter taken for it
     rates: Floats  # (2, m): the innovation lost per second of a common offset, and of its own
 
 
@@ -81,8 +82,16 @@ def _jacobian(look: Look, x: Floats, expected: Floats) -> Floats:
 class Lineariser:
     """Makes the `Rows` of the tracks that follow real targets."""
 
-    def __init__(self, run: Pass, targets: Mapping[int, set[str]], probes: Probes, timed: bool):
-        self._run, self._probes, self._timed = run, probes, timed
+    def __init__(
+        self,
+        run: Pass,
+        targets: Mapping[int, set[str]],
+        probes: Probes,
+        timed: bool,
+        mistaken: Mapping[str, float] | None = None,
+    ):
+        """`mistaken` is each sensor's clutter density times its odds of a miss."""
+        self._run, self._probes, self._timed, self._mistaken = run, probes, timed, mistaken or {}
         self._stepper = run.stepper
         self._space, self._estimator = run.stepper.model.space, run.stepper.estimator
         self._width = max(len(sensor.fields) for sensor in run.stepper.model.sensors.values())
@@ -158,6 +167,7 @@ class Lineariser:
             H=np.zeros((count, m, n)),
             R=np.zeros((count, 1 + len(self._probes.sensing), m, m)),
             passing=np.ones(count),
+            false=np.full(count, -np.inf),
             rates=np.zeros((count, 2, m)),
         )
         rows.R[:, 0] = np.eye(m)  # padding, which the filter learns nothing from
@@ -195,6 +205,8 @@ class Lineariser:
         rows.innovation[hit, :m], rows.H[hit, :m] = innovations, H
         rows.hit[hit], rows.sensor[hit] = True, sensor.index
         rows.passing[hit] = chi_square.gated_mean(sensor.settings.gate, m) / m
+        if m == len(sensor.fields) and (density := self._mistaken.get(sensor.name)):
+            rows.false[hit] = np.log(density) + m / 2 * np.log(2 * np.pi)
         if self._timed:
             # Only a target that several sensors see can tell their clocks apart.
             shared = np.array([key in self._shared for key in rows.track[hit].tolist()])[:, None]

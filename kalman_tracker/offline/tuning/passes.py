@@ -1,20 +1,20 @@
 """Run the real engine over a stretch. That fixes which detection belongs to which track."""
 
-import math
-from collections import Counter
-from collections.abc import Iterator
+from collections import Counter, defaultdict
 from dataclasses import replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from kalman_tracker.arrays import Floats, Ints
+from kalman_tracker.arrays import Floats
 from kalman_tracker.errors import ParameterError
 from kalman_tracker.filters import linalg
 from kalman_tracker.messages.noise import NoiseSource
+from kalman_tracker.offline.tuning.crowding import log_rival_density
 from kalman_tracker.offline.tuning.stretches import Stretch, shifted
-from kalman_tracker.parameters.settings import CONTROL, Settings
-from kalman_tracker.tracking.detections import Detections, prepare
+from kalman_tracker.parameters.settings import Settings
+from kalman_tracker.tracking.detections import LARGEST_VALUE, Detections, prepare
 from kalman_tracker.tracking.engine import Engine
 from kalman_tracker.tracking.scan import Matches, Outcome, Scan
 from kalman_tracker.tracking.soft import SOFT
@@ -26,6 +26,7 @@ _WIDE_GATE = 0.999
 _LEAST_HITS = 5
 _LEAST_EVIDENCE = 5.0  # log odds that a track is not a chain of false detections
 _COST_OF_MISS = 1.0
+_MOST_MISSES = 20  # in a row; after more, the target is presumed out of view
 
 
 def for_fitting(settings: Settings) -> Settings:
@@ -63,13 +64,6 @@ def detections_of(scan: Scan, stepper: Stepper) -> Detections:
     return stepper.noise.weighed(prepare(with_noise(scan, stepper), sensor, limit))
 
 
-def volume(points: Floats) -> float:
-    """Of the box that points (M, m) would fill if they were spread evenly."""
-    count = len(points)
-    sides = np.ptp(points, axis=0) * (count + 1) / (count - 1) if count > 1 else np.ones(1)
-    return float(np.prod(np.where(sides > 0, sides, 1.0)))
-
-
 def log_densities(matches: Matches) -> Floats:
     """Of each innovation under its S."""
     if not len(matches.nis):
@@ -99,7 +93,6 @@ class Pass:
             outcome = engine.process(with_noise(scans[index], self.stepper))
             if index >= stretch.counted_from:
                 self.moments.append(Moment(scans[index], outcome, before, engine.history.latest))
-        self._volumes = {name: self._volume(name) for name in settings.sensors}
 
     def of(self, sensor: str) -> list[Moment]:
         """One sensor's moments."""
@@ -109,45 +102,42 @@ class Pass:
         """How many of its detections the engine could use."""
         return sum(m.outcome.gated_out + len(m.outcome.matches.nis) for m in self.of(sensor))
 
-    def _volume(self, sensor: str) -> float:
-        fields = self.stepper.settings.sensors[sensor].fields
-        scans = [moment.scan.columns for moment in self.of(sensor)]
-        if not scans:
-            return 1.0
-        columns = [np.concatenate([scan[name] for scan in scans]) for name in fields]
-        return math.prod(volume(column[np.isfinite(column), None]) for column in columns)
+    def _evidence_of(self, sensor: str) -> dict[int, float]:
+        """By track key: the log odds that this sensor's part of it is no chain of chance pairs."""
+        moments, fields = self.of(sensor), self.stepper.settings.sensors[sensor].fields
+        scans = [np.stack([m.scan.columns[name] for name in fields], axis=1) for m in moments]
+        chance = log_rival_density(
+            [scan[np.abs(scan).max(axis=1) < LARGEST_VALUE] for scan in scans]
+        )
+        evidence: dict[int, float] = defaultdict(float)
+        last: dict[int, int] = {}
+        for index, moment in enumerate(moments):
+            matches = moment.outcome.matches
+            ratios = log_densities(matches) - chance * len(matches.fields) / len(fields)
+            for key, ratio in zip(matches.keys.tolist(), ratios.tolist(), strict=True):
+                misses = min(max(index - 1 - last.get(key, index), 0), _MOST_MISSES)
+                evidence[key] += ratio - _COST_OF_MISS * misses
+                last[key] = index
+        return evidence
 
-    def _log_ratios(self, sensor: str, count: int) -> Iterator[tuple[Ints, Floats]]:
-        """The tracks that it updated, and how much likelier than `count` strewn detections."""
-        moments = self.of(sensor)
-        strewn = math.log(max(count, 1) / max(len(moments), 1) / self._volumes[sensor])
-        for moment in moments:
-            yield moment.outcome.matches.keys, log_densities(moment.outcome.matches) - strewn
+    @cached_property
+    def _evidence(self) -> dict[int, dict[str, float]]:
+        """By key and sensor, for the tracks that have enough of it."""
+        tracks: dict[int, dict[str, float]] = defaultdict(dict)
+        for sensor in self.stepper.settings.sensors:
+            for key, evidence in self._evidence_of(sensor).items():
+                tracks[key][sensor] = evidence
+        return {key: own for key, own in tracks.items() if sum(own.values()) > _LEAST_EVIDENCE}
 
     def score(self, sensor: str) -> float:
-        """A log likelihood that settings can be compared by, whatever they gate out.
+        """The log likelihood ratio of the tracks against chance, as far as this sensor gives it.
 
-        Each detection is either predicted by its track, or lies anywhere in the sensor's view.
+        Unlike the innovations' likelihood, it compares settings that gate out different detections.
         """
-        ratios = [ratios for _, ratios in self._log_ratios(sensor, self.usable(sensor))]
-        return float(np.logaddexp(0.0, np.concatenate([[], *ratios])).sum())
+        tracks = [own for own in self._evidence.values() if sensor in own]
+        return sum(own[sensor] * (1 - _LEAST_EVIDENCE / sum(own.values())) for own in tracks)
 
     def targets(self) -> dict[int, set[str]]:
         """The keys of the tracks that follow something real, with the sensors that saw each."""
-        heard = [m for m in self.moments if m.scan.sensor != CONTROL]
-        hits = Counter(key for m in heard for key in m.outcome.matches.keys.tolist())
-        lasting = {key for key, count in hits.items() if count >= _LEAST_HITS}
-        evidence = dict.fromkeys(lasting, 0.0)
-        sensors: dict[int, set[str]] = {key: set() for key in lasting}
-        for name in self._volumes:
-            claimed = sum(k in lasting for m in self.of(name) for k in m.outcome.matches.keys)
-            last: dict[int, int] = {}
-            strays = self.usable(name) - claimed
-            for index, (keys, ratios) in enumerate(self._log_ratios(name, strays)):
-                for key, ratio in zip(keys.tolist(), ratios.tolist(), strict=True):
-                    if key in lasting:
-                        misses = max(index - 1 - last.get(key, index), 0)
-                        evidence[key] += ratio - _COST_OF_MISS * misses
-                        last[key] = index
-                        sensors[key].add(name)
-        return {key: sensors[key] for key in lasting if evidence[key] > _LEAST_EVIDENCE}
+        hits = Counter(key for m in self.moments for key in m.outcome.matches.keys.tolist())
+        return {key: set(own) for key, own in self._evidence.items() if hits[key] >= _LEAST_HITS}

@@ -9,7 +9,7 @@ from kalman_tracker.arrays import Floats
 from kalman_tracker.offline.tuning.unknowns import Unknowns
 
 _DECADE = math.log(10)
-_FIRST_TRIES = (0, 2, -2, 4)  # decades, of all noises at once
+_FIRST_TRIES = (0, 2, -2, 4, -4)  # decades, of all noises at once
 _FURTHEST = 8
 _WORTHWHILE = 3.0  # of the score
 _MARGIN = math.log(3)  # too much noise only blurs the tracks, while too little loses them

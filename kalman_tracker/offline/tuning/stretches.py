@@ -7,6 +7,8 @@ from itertools import groupby
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
+
 from kalman_tracker.arrays import to_nanoseconds
 from kalman_tracker.offline.recording import Recorded, read_scans
 from kalman_tracker.parameters.settings import CONTROL, Settings
@@ -53,6 +55,30 @@ def shifted(scan: Scan, settings: Settings, sign: int = 1) -> Scan:
     """The scan with its sensor's time offset added, or taken away."""
     offset = to_nanoseconds(settings.inputs[scan.sensor].time_offset)
     return replace(scan, stamp=scan.stamp + sign * offset) if offset else scan
+
+
+def without_constants(
+    stretches: Sequence[Stretch], settings: Settings
+) -> tuple[list[Stretch], dict[str, list[str]]]:
+    """Mark as not measured, and name, the fields that never vary, such as z = 0 in the plane.
+
+    Their noise would seem to be 0, and drag down any noise that they share with other fields.
+    """
+    varying, names = {}, {}
+    for name, sensor in settings.sensors.items():
+        scans = [scan for part in stretches for scan in part.scans if scan.sensor == name]
+        columns = (np.concatenate([[], *(s.columns[f] for s in scans)]) for f in sensor.fields)
+        varies = np.array([len(np.unique(c[np.isfinite(c)])) != 1 for c in columns])
+        if not varies.all():
+            varying[name] = varies
+            names[name] = [sensor.fields[index] for index in np.flatnonzero(~varies)]
+
+    def marked(scan: Scan) -> Scan:
+        if (varies := varying.get(scan.sensor)) is None:
+            return scan
+        return replace(scan, measured=varies if scan.measured is None else varies & scan.measured)
+
+    return [part._replace(scans=list(map(marked, part.scans))) for part in stretches], names
 
 
 def _blocks(scans: Iterable[Scan]) -> Iterator[list[Scan]]:

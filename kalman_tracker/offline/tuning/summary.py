@@ -85,6 +85,8 @@ def text(result: Result) -> Iterator[str]:
     yield from _table([("parameter", "old", "new", "standard error", ""), *result.lines])
     if result.estimate.reference:
         yield f"Time offsets are against {result.estimate.reference}."
+    for sensor, fields in result.estimate.constant.items():
+        yield f"{sensor} always has the same {' and '.join(fields)}, which the fit left out."
     if result.estimate.is_smooth:
         yield (
             "Targets keep turning or speeding up for longer than the motion model allows. R was "
@@ -98,7 +100,7 @@ def text(result: Result) -> Iterator[str]:
         for when, checks in (("old", result.before), ("new", result.after))
         if checks[sensor].detections
     ]
-    heads = ("sensor", "values", "tracked", "mean NIS", "95% bounds", "log likelihood")
+    heads = ("sensor", "values", "tracked", "mean NIS", "95% bounds", "evidence")
     yield from _table([heads, *rows])
 
 
@@ -117,6 +119,7 @@ def warnings(result: Result) -> Iterator[str]:
             yield f"{name} updated no track in the held-out data, so its values are unchecked."
             continue
         low, high = check.bounds(0.999)
+        low = 0.0 if name in result.estimate.constant else low
         mean, expected = check.nis / check.tracked, check.expected_nis / check.tracked
         if not min(low, expected / _MISFIT) <= mean <= max(high, expected * _MISFIT):
             yield (
