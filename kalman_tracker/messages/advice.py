@@ -150,6 +150,9 @@ class Examination:
                 f"{self._input.time_offset - offset:.3f}, or set {key}.stamp to arrival."
             )
             yield Finding(max(self._level("late"), self._level("early")), "stamp", text)
+        elif recent["same_stamp"] >= max(recent["messages"], ENOUGH):
+            text = f"The stamp does not change: update header.stamp, or set {key}.stamp to arrival."
+            yield Finding(WARN, "same_stamp", text)
         elif self._live and recent["messages"] and not timeline.now:
             text = "use_sim_time is set, but /clock has not started: publish it (--clock)."
             yield Finding(WARN, "clock", text)
@@ -207,12 +210,25 @@ class Examination:
         # Clutter alone is gated out too, but then the tracks are not missed.
         strays = min(recent["gated_out"], recent["missed"]) if recent["accepted"] else 0
         is_shut_out = not recent["accepted"] and recent["gated_out"] >= ENOUGH
-        if (is_shut_out and sensor.starts_tracks) or strays >= max(ENOUGH, recent["accepted"] / 2):
+        rules = self._settings.tracks
+        is_slow = recent["period_sum"] > recent["periods"] * rules.tentative_timeout * NANOSECONDS
+        if is_slow and recent["started"] > 1 and not recent["accepted"]:
+            yield Finding(
+                WARN,
+                "slow",
+                f"Messages come {recent['period_sum'] / recent['periods'] / NANOSECONDS:.1f} s "
+                "apart, so each new track ends before its second detection: raise "
+                "tracks.tentative_timeout and tracks.timeout above that.",
+            )
+        elif (is_shut_out and sensor.starts_tracks) or strays >= max(
+            ENOUGH, recent["accepted"] / 2
+        ):
             yield Finding(
                 WARN,
                 "gated_out",
                 f"{recent['gated_out']:.0f} of {recent['detections']:.0f} detections fit no track: "
-                f"raise {noise} or the motion's noise, or check the sensor's frame and units.",
+                f"raise {noise} or the motion's noise, raise motion.P0 for fast targets, or check "
+                "the sensor's frame and units.",
             )
         nis = consistency(recent, self._gate, 0.999)
         if nis is None or recent["nis_count"] < ENOUGH:

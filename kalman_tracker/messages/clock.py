@@ -3,6 +3,8 @@
 A stamp that does not fit is refused but remembered. If the sensors carry on as before, it was wild,
 late, or of another clock. If they all follow it, time itself has jumped, and what was remembered is
 tracked after all. So the first scans of a bag's second pass are not lost.
+
+A stamp that is only a little ahead would still make the others late. It waits for its time.
 """
 
 from collections import deque
@@ -14,6 +16,7 @@ from kalman_tracker.arrays import NANOSECONDS
 from kalman_tracker.messages.reading import Reading
 
 SLACK = NANOSECONDS  # how far a stamp may run ahead of the time that has passed
+LEAD = NANOSECONDS // 4  # the same, before it has to wait for its time
 FIRST_STEP = 5 * NANOSECONDS  # the same, while nothing is known of the rate
 LONGEST_STEP = 100 * NANOSECONDS  # the same, between two stamps that confirm a jump
 LATENCY = 2 * NANOSECONDS  # stamps further behind the node's clock are taken to be of another
@@ -54,6 +57,8 @@ class _Source:
     first: int | None = None  # its first stamp on the timeline
     heard: int = 0  # `elapsed` at its last message on the timeline
     period: int = 0
+    last: Entry | None = None  # its last message, whatever became of it
+    waiting: deque[Entry] = field(default_factory=deque)  # for their time to come
 
     def forget(self) -> None:
         self.held.clear()
@@ -74,6 +79,11 @@ class _Span:
     on_clock: bool = False
     was_on_clock: bool = False
     members: set[str] = field(default_factory=set)  # the sensors whose own stamps make it up
+
+
+def _leap(earlier: Entry | None, later: Entry) -> int:
+    """How much further a sensor's stamps have gone than the time between its messages."""
+    return later.stamp - earlier.stamp - (later.elapsed - earlier.elapsed) if earlier else 0
 
 
 class Timeline:
@@ -112,7 +122,8 @@ class Timeline:
         self._span = None
         for source in self._sources.values():
             source.forget()
-            source.first = None
+            source.waiting.clear()
+            source.first = source.last = None
 
     def observe(self, now: int) -> Verdict:
         """Follow the node's clock, which goes back when a bag loops under simulated time."""
@@ -132,11 +143,60 @@ class Timeline:
     def admit(self, entry: Entry) -> Verdict:
         """Judge the stamp of a message that has just arrived."""
         span, source = self._span, self._sources[entry.sensor]
-        if span and -self.window <= entry.stamp - span.newest <= self._reach(span):
-            source.forget()
-            self._accept(entry)
-            return Verdict((entry,))
+        if not (span and self._fits(span, source, entry)):
+            source.last = entry
+            return self._doubt(source, entry)
+        source.forget()
+        wild = []
+        while source.waiting and source.waiting[-1].stamp > entry.stamp + LEAD:
+            wild.append(source.waiting.pop())
+        must_wait, source.last = self._is_premature(span, source, entry), entry
+        if must_wait and len(source.waiting) != source.held.maxlen:
+            source.waiting.append(entry)
+            return Verdict(refused=self._refuse(wild))
+        accepted = self._due(entry.stamp)
+        self._accept(entry)
+        return Verdict([*accepted, entry], self._refuse(wild) if wild else ())
 
+    def _fits(self, span: _Span, source: _Source, entry: Entry) -> bool:
+        ahead = entry.stamp - span.newest
+        if ahead <= self._reach(span):
+            return ahead >= -self.window
+        # A prompt sensor is not early because a slow one came first.
+        return span.on_clock and self._is_punctual(entry) and _leap(source.last, entry) <= LEAD
+
+    def _is_punctual(self, entry: Entry) -> bool:
+        return entry.stamp - entry.arrival <= LEAD and self._fits_clock(entry.stamp, entry.arrival)
+
+    def _is_premature(self, span: _Span, source: _Source, entry: Entry) -> bool:
+        if span.on_clock:
+            return entry.stamp - entry.arrival > max(LEAD, self.window // 2) and any(
+                other.last
+                and self._is_punctual(other.last)
+                and self.elapsed - other.last.elapsed <= max(3 * other.period, SLACK)
+                for other in self._sources.values()
+            )
+        # With no clock to go by, only a sudden leap is suspect, and a second stamp confirms it.
+        leap = min(_leap(source.last, entry), entry.stamp - self.expected())
+        return (
+            bool(span.step) and leap > max(3 * span.step, self.window, LEAD) and not source.waiting
+        )
+
+    def _due(self, until: int | None) -> list[Entry]:
+        """Accept the waiting messages up to a stamp, or all."""
+        due = []
+        for source in self._sources.values():
+            while source.waiting and (until is None or source.waiting[0].stamp <= until):
+                due.append(source.waiting.popleft())
+        due.sort(key=lambda entry: entry.stamp)
+        for entry in due:
+            entry.elapsed = self.elapsed
+            self._accept(entry)
+        return due
+
+    def _doubt(self, source: _Source, entry: Entry) -> Verdict:
+        """Hold a message that does not fit the timeline, and see whether time has jumped."""
+        span = self._span
         held, displaced = source.held, []
         if held and not self._follows(held[-1], entry):
             displaced = [] if span else self._refuse(held)
@@ -166,8 +226,10 @@ class Timeline:
         return self.present()
 
     def settle(self, impatient: bool) -> Verdict:
-        """Believe a lone stamp that nothing has confirmed or contradicted in time."""
+        """Believe a stamp whose time has come, or that nothing has contradicted in time."""
         for source in self._sources.values():
+            if source.waiting and (due := self._due(None if impatient else self.present())):
+                return Verdict(due)
             if source.held and self._stands(source.held[-1], impatient):
                 first, last = source.held[0], source.held[-1]
                 return self._start(first.stamp - SLACK, last.stamp + SLACK, None)
@@ -176,7 +238,10 @@ class Timeline:
     def _stands(self, entry: Entry, impatient: bool) -> bool:
         span = self._span
         if span is None:
-            return impatient or self.elapsed - entry.elapsed >= FIRST_WAIT
+            # Believing a wild stamp of the future would make the output's stamps go back later.
+            is_future = entry.arrival and entry.stamp - entry.arrival > SLACK
+            wait = FIRST_STEP if is_future else FIRST_WAIT
+            return impatient or self.elapsed - entry.elapsed >= wait
         if entry.sensor not in span.members or entry.stamp <= span.newest:
             return False
         if entry.stamp - span.newest <= self._reach(span):
@@ -199,7 +264,7 @@ class Timeline:
         return -self.window <= gap <= later.elapsed - earlier.elapsed + slack
 
     def _can_start(self, entry: Entry) -> bool:
-        return self._fits_clock(entry.stamp, entry.arrival) or any(
+        return self._is_punctual(entry) or any(
             other is not entry and self._follows(other, entry)
             for source in self._sources.values()
             for other in source.held
@@ -229,15 +294,19 @@ class Timeline:
         """Begin a timeline with the held messages whose stamps are within bounds."""
         held = [entry for source in self._sources.values() for entry in source.held]
         accepted = sorted((e for e in held if least <= e.stamp <= most), key=lambda e: e.number)
+        refused = [entry for entry in held if not least <= entry.stamp <= most]
+        due = []
         if jump:
+            refused += [entry for source in self._sources.values() for entry in source.waiting]
             self.reset()
+        else:
+            due = self._due(None)
         for source in self._sources.values():
             source.forget()
         for entry in accepted:
+            self._sources[entry.sensor].last = entry
             self._accept(entry)
-        return Verdict(
-            accepted, self._refuse(e for e in held if not least <= e.stamp <= most), jump
-        )
+        return Verdict(due + accepted, self._refuse(refused), jump)
 
     def _accept(self, entry: Entry) -> None:
         span, source = self._span, self._sources[entry.sensor]

@@ -65,7 +65,7 @@ class Intake:
         self._queued = dict.fromkeys(settings.inputs, 0)
         self._waiting: dict[tuple[str, str], deque[Entry]] = {}  # by sensor and frame
         self._ready: deque[Located] = deque()
-        self._had_zero: set[str] = set()
+        self._last_stamps: dict[str, int] = {}
         self._count = 0
         self._has_news = False  # a transform or calibration has come since the last release
         self._makers: dict[str, ScanMaker] = {}
@@ -90,7 +90,7 @@ class Intake:
 
     def reset(self) -> None:
         """Forget messages, stamps and counts. Transforms and calibrations may never come again."""
-        for pending in (self._inbox, self._waiting, self._ready, self._had_zero):
+        for pending in (self._inbox, self._waiting, self._ready, self._last_stamps):
             pending.clear()
         self._queued = dict.fromkeys(self._queued, 0)
         self.timeline.reset()
@@ -143,7 +143,8 @@ class Intake:
         while self._inbox:
             self._admit(*self._next())
             yield from self._deliver()
-        self._follow(self.timeline.settle(impatient=True))
+        while (verdict := self.timeline.settle(impatient=True)) is not NOTHING:
+            self._follow(verdict)
         self._release(give_up=True)
         yield from self._deliver()
 
@@ -184,12 +185,13 @@ class Intake:
         is_borrowed = stamp is None or self._inputs[name].stamp == "arrival"
         if stamp is None or is_borrowed:
             stamp = timeline.borrow() + self._offsets[name]
-        elif stamp == 0 and name in self._had_zero:  # one zero may be where simulated time starts
+        elif stamp == 0 == self._last_stamps.get(name):  # one zero may be the start of time
             health.counts["zero_stamp"] += 1
             health.counts["late"] += 1
             return
         else:
-            (self._had_zero.discard if stamp else self._had_zero.add)(name)
+            health.counts["same_stamp"] += stamp == self._last_stamps.get(name)
+            self._last_stamps[name] = stamp
             stamp += self._offsets[name]
         if arrival and (is_borrowed or reading.stamp):
             health.counts["delays"] += 1

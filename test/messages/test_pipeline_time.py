@@ -96,12 +96,58 @@ def test_a_wild_stamp_of_the_nodes_own_clock_does_not_stop_a_bag():
 
 @pytest.mark.parametrize("clock", [START, WALL])
 def test_a_wild_first_stamp_that_was_believed_is_overruled(clock):
-    rig = Rig(now=clock - 1)
+    rig = Rig(now=clock - 6)
     rig.see("lidar", WALL + 1e8, (50, 50))
-    rig.wait(1)
+    rig.wait(6)
     assert len(rig.steps) == 1
     drive(rig, range(10))
     assert len(rig.steps) == 11 and rig.published[-1].ids.tolist() == [1]
+
+
+def test_a_slow_sensors_first_stamp_in_the_future_does_not_make_the_output_go_back():
+    rig = Rig(targets="single")
+    rig.see("lidar", START + 1e6, (50, 50))
+    for _ in range(3):
+        rig.wait(2)
+        rig.see("lidar", rig.now, (0, 0))
+    assert rig.stamps_never_go_back() and rig.count("early") == 1
+
+
+@pytest.mark.parametrize("clock", [START, WALL])
+@pytest.mark.parametrize("names", [("lidar",), ("lidar", "radar")])
+@pytest.mark.parametrize("ahead", [0.6, 0.95])
+def test_a_stamp_that_is_wild_by_less_than_a_second_changes_nothing(clock, names, ahead):
+    clean, rig = Rig(TWO, now=clock), Rig(TWO, now=clock)
+    drive(clean, range(20), names)
+    drive(rig, range(5), names)
+    rig.see("lidar", START + 0.5 + ahead, (50, 50))
+    drive(rig, range(5, 20), names)
+    assert numbers(rig.published) == numbers(clean.published) and rig.count("early") == 1
+
+
+@pytest.mark.parametrize("clock", [START, WALL])
+def test_stamps_that_all_leap_by_less_than_a_second_are_all_tracked(clock):
+    rig = Rig(TWO, now=clock)
+    drive(rig, [*range(5), *range(12, 20)], TWO)
+    assert len(rig.steps) == 26 and not any(step.outcome.late for step in rig.steps)
+
+
+def test_a_message_that_waits_for_its_time_is_tracked_at_the_end_of_a_recording():
+    rig = Rig()
+    drive(rig, range(5))
+    assert not rig.see("lidar", rig.now + 0.8, (0, 0))
+    assert len(list(rig.pipeline.finish())) == 1
+
+
+@pytest.mark.parametrize("names", [("lidar", "radar"), ("radar", "lidar")])
+@pytest.mark.parametrize("offset", [0.7, -1.5])
+def test_a_sensor_on_time_is_not_shut_out_by_one_that_is_a_little_off(names, offset):
+    rig = Rig(TWO)
+    drive(rig, range(10), names[:1], {"radar": offset})
+    drive(rig, range(10, 80), names, {"radar": offset})
+    assert rig.count("late") + rig.count("early") <= 2 and "dropped" not in rig.status().message
+    assert f"sensors.radar.time_offset to {-offset:.3f}" in rig.status("radar").message
+    assert rig.stamps_never_go_back()
 
 
 def test_a_lone_message_is_tracked_even_if_the_clock_stands_still():
