@@ -21,6 +21,7 @@ class Draft:
     labels: dict[str, Texts]
     quaternions: Floats | None = None
     covariances: dict[tuple[str, ...], Floats] = field(default_factory=dict)
+    twist_turn: Floats | None = None
 
 
 def normalised(quaternions: Floats) -> Floats:
@@ -40,9 +41,7 @@ def twist_to_header_frame(draft: Draft) -> None:
     for names in (VELOCITY, RATES):
         vector = np.array([draft.columns[name] for name in names])
         draft.columns.update(zip(names, rotation[:3, :3] @ vector, strict=True))
-    covariance = draft.covariances.get(TWIST)
-    if covariance is not None and covariance[0, 0, 0] != -1:
-        draft.covariances[TWIST] = rotation @ covariance @ rotation.T
+    draft.twist_turn = rotation
 
 
 def forget_empty_sizes(draft: Draft) -> None:

@@ -76,6 +76,7 @@ class Decoder:
             draft.labels.get("class"),
             draft.labels.get("id"),
             draft.covariances,
+            draft.twist_turn,
         )
 
     def _open(self, layouts: Layouts | None) -> Reader:

@@ -7,9 +7,12 @@ import numpy as np
 
 from kalman_tracker.arrays import Floats, Mask
 from kalman_tracker.messages.framing import VECTORS
-from kalman_tracker.messages.reading import ANGLES, RATES, Reading
+from kalman_tracker.messages.reading import ANGLES, RATES, TWIST, Reading
 from kalman_tracker.models.viewpoint import Viewpoint
 from kalman_tracker.parameters.settings import Settings
+from kalman_tracker.tracking.detections import LARGEST_VALUE
+
+_MOSTLY = 0.25  # the share of a variance from which an axis counts as turned into a field
 
 
 class Noise(NamedTuple):
@@ -29,6 +32,7 @@ class NoiseSource:
         by_class = any(name in own.R for own in settings.classes.values())
         self._fields, self.R = fields, R
         self._groups = _groups(fields)
+        self._is_twist = np.array([name in (*TWIST, "speed") for name in fields])
         is_over_fields = R is not None and len(R) == len(fields)
         self._is_round = R is None or (
             is_over_fields and not by_class and all(_is_round(R, rows) for rows in self._groups)
@@ -40,31 +44,42 @@ class NoiseSource:
         if not reading.covariances or not len(reading):
             return own
 
-        size = len(self._fields)
-        R = np.zeros((len(reading), size, size))
-        left_out = np.zeros((len(reading), size), dtype=bool)
+        count, size = len(reading), len(self._fields)
+        R, left_out = np.zeros((count, size, size)), np.zeros((count, size), dtype=bool)
+        unstated = np.tile(np.eye(size), (count, 1, 1))  # projects on what has no variance
         offered = np.zeros(size, dtype=bool)
         for names, block in reading.covariances.items():
             rows = np.array([i for i, name in enumerate(self._fields) if name in names], dtype=int)
-            picked = np.array([names.index(self._fields[row]) for row in rows], dtype=int)
+            turn = _turn(len(names), _groups(names), viewpoint) if viewpoint else np.eye(len(names))
+            if names == TWIST and reading.twist_turn is not None:
+                turn = turn @ reading.twist_turn
+            turn = turn[[names.index(self._fields[row]) for row in rows]]
+            R[:, rows[:, None], rows], unstated[:, rows[:, None], rows] = _turned(block, turn)
             offered[rows] = True
             left_out[:, rows] = block[:, :1, 0] == -1
-            if viewpoint:
-                turn = _turn(len(names), _groups(names), viewpoint)[picked]
-                R[:, rows[:, None], rows] = turn @ block @ turn.T
-            else:
-                R[:, rows[:, None], rows] = block[:, picked[:, None], picked]
 
-        measured = np.asarray(~left_out.all(axis=0))
-        zero = (R.diagonal(axis1=1, axis2=2) == 0) & ~left_out
-        if zero.any():
-            stated = self.R if own.R is None else own.R
-            fallback = np.nan if stated is None else stated  # NaN voids the detection
-            R = np.where(zero[:, :, None] & zero[:, None, :], fallback, R)
-        if left_out.any():
-            R = np.where(left_out[:, :, None] | left_out[:, None, :], np.eye(size), R)
-            R[(left_out & measured).any(axis=1)] = np.nan  # a scan has one set of fields
+        measured = self._measured(left_out)
+        unstated *= ~left_out[:, :, None]
+        zero = unstated.diagonal(axis1=1, axis2=2) > _MOSTLY
+        stated = self.R if own.R is None else own.R
+        if stated is None:
+            R[(zero & measured).any(axis=1)] = np.nan  # which voids the detection
+        elif unstated.any():
+            R += unstated @ stated @ unstated.swapaxes(1, 2)
+        if not measured.all():
+            R = np.where(measured[:, None] & measured, R, np.eye(size))
+        R[(left_out & measured).any(axis=1)] = np.nan
         return Noise(R, None if measured.all() else measured, bool((zero & offered).any()))
+
+    def _measured(self, left_out: Mask) -> Mask:
+        """A scan has one set of fields, so a twist that some detections lack is left out for all.
+
+        Without its pose a detection is of no use, and must not cost the others theirs.
+        """
+        measured = np.asarray(~left_out.all(axis=0))
+        useful = ~(left_out & measured & ~self._is_twist).any(axis=1)
+        common = measured & ~left_out[useful].any(axis=0)
+        return np.asarray(common if common.any() else measured)
 
     def from_yaml(self, viewpoint: Viewpoint | None) -> Noise:
         """The YAML's R, turned with the values."""
@@ -72,6 +87,20 @@ class NoiseSource:
             return Noise()
         turn = _turn(len(self._fields), self._groups, viewpoint)
         return Noise(turn @ self.R @ turn.T, turn=turn)
+
+
+def _turned(block: Floats, turn: Floats) -> tuple[Floats, Floats]:
+    """A message's covariances (M, k, k) over the fields, and the projections on their zeros.
+
+    Planar sources write an infinity, a NaN or the largest float for the axes that they lack. That
+    voids a detection only if such an axis turns into one of its fields.
+    """
+    variances = block.diagonal(axis1=1, axis2=2)
+    unusable = ~((variances >= 0) & (variances < LARGEST_VALUE**2))
+    if unusable.any():
+        block = np.where(unusable[:, :, None] | unusable[:, None, :], 0.0, block)
+        block[(unusable @ (turn * turn).T > _MOSTLY).any(axis=1)] = np.nan
+    return turn @ block @ turn.T, (turn * (variances == 0)[:, None, :]) @ turn.T
 
 
 def _groups(names: tuple[str, ...]) -> list[list[int]]:

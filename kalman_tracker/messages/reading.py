@@ -34,6 +34,7 @@ class Reading:
     classes: Texts | None = None  # (M,)
     identities: Texts | None = None  # (M,); read for `associate_by_id` only
     covariances: Mapping[tuple[str, ...], Floats] = field(default_factory=dict)  # each (M, k, k)
+    twist_turn: Floats | None = None  # (6, 6): what turned the twist, but not yet its covariance
 
     def __len__(self) -> int:
         return len(next(iter(self.columns.values())))

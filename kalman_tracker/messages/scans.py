@@ -39,7 +39,10 @@ class ScanMaker:
         self._is_image = is_image
         self._noise = NoiseSource(name, settings, model.R)
         self._kept = tuple(dict.fromkeys((*sensor.fields, *CARRIED)))
-        self._needs_velocity = bool(sensor.h) or not DEPEND_ON_MOTION.isdisjoint(sensor.fields)
+        self._over_ground = sensor.velocity == "over_ground"
+        self._needs_velocity = not self._over_ground and (
+            bool(sensor.h) or not DEPEND_ON_MOTION.isdisjoint(sensor.fields)
+        )
         key = f"sensors.{name}.pose"
         self._pose = Viewpoint.from_pose(key, sensor.pose) if sensor.pose else None
 
@@ -77,6 +80,10 @@ class ScanMaker:
             else:
                 velocity = patient and self._needs_velocity
                 viewpoint = transforms.lookup(self._fixed, frame, stamp, velocity)
+                if self._over_ground:
+                    viewpoint = replace(
+                        viewpoint, velocity=ORIGIN.velocity, angular_velocity=ORIGIN.velocity
+                    )
         if camera is None or not self._in_own_frame:
             return viewpoint
         if viewpoint is not None and viewpoint is not self._pose:

@@ -198,7 +198,8 @@ def test_odometry_twist_is_turned_for_a_sensor_but_not_for_control():
     fields = "vx vy speed yaw_rate"
     reading = decoder("nav_msgs/Odometry", fields, covariance="message").decode(data)
     assert_allclose(table(reading, fields), [[0, 2, 2, 1]], atol=1e-12)
-    assert_allclose(reading.covariances[TWIST][0, :2, :2], np.diag([1, 4]), atol=1e-12)
+    turned = reading.twist_turn @ reading.covariances[TWIST][0] @ reading.twist_turn.T
+    assert_allclose(turned[:2, :2], np.diag([1, 4]), atol=1e-12)
     assert reading.covariances[("speed",)].item() == 4
 
     control = {"type": "nav_msgs/Odometry", "fields": fields}

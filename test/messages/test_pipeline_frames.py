@@ -8,6 +8,7 @@ from scipy.spatial.transform import Rotation
 
 from support import messages
 from support.rig import (
+    MOUNT_YAW,
     START,
     Rig,
     mount_message,
@@ -120,6 +121,29 @@ def test_a_parked_object_seen_from_a_turning_robot_stands_still(sensors, build):
     tracks = rig.published[-1]
     assert len(rig.steps) == 30 and rig.count("started", "s") == 1
     assert tracks.means[0] == pytest.approx([*PARKED, 0, 0], abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("kind", "fields", "build"),
+    [
+        ("sensor_msgs/PointCloud2", "x y vx vy", moving_point),
+        ("radar_msgs/RadarScan", "range bearing range_rate", polar),
+    ],
+)
+def test_a_velocity_over_ground_gets_none_of_the_robots(kind, fields, build):
+    rig = Rig(sensor("s", kind, fields, velocity="over_ground"), frame="odom")
+    rig.send("/tf_static", mount_message())
+    velocity = np.array([1.0, -0.5])
+    for seconds in np.arange(40) / 10:
+        rig.now = START + seconds
+        rig.send("/tf", robot_message(ns(rig.now), seconds))
+        place, _ = seen_from_robot(seconds, PARKED + velocity * seconds)
+        axes = turn(robot_pose(seconds)[1] + MOUNT_YAW)
+        rig.send("/s", build(ns(rig.now), place, axes.T @ velocity))
+    assert rig.count("started", "s") == 1
+    assert rig.published[-1].means[0] == pytest.approx(
+        [*PARKED + velocity * 3.9, 1, -0.5], abs=0.01
+    )
 
 
 def test_a_twist_alone_is_only_rotated():

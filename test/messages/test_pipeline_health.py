@@ -1,15 +1,19 @@
 """Odd messages, diagnostics, overload, retuning and reset."""
 
 import math
+import sys
 
 import numpy as np
 import pytest
 from scipy import stats
 
 from kalman_tracker.errors import ParameterError
+from kalman_tracker.messages.cdr_writer import encode
+from kalman_tracker.messages.layouts import parse_definitions
 from kalman_tracker.messages.pipeline import Pipeline
+from kalman_tracker.parameters.settings import Settings
 from support import messages
-from support.rig import START, Rig, ns, sensor
+from support.rig import START, Rig, ns, sensor, turn
 
 NOW = ns(START)
 POSES = "geometry_msgs/PoseWithCovarianceStamped"
@@ -63,6 +67,50 @@ def test_minus_one_leaves_that_part_of_the_message_out():
     assert step.scan.measured.tolist() == [True, True, False, False]
     assert step.tracks.means[0] == pytest.approx([1, 2, 0, 0], abs=1e-3)
     assert "starts with -1" in rig.status().message and not any("zeros" in w for w in rig.warnings)
+
+
+@pytest.mark.parametrize("unknown", [sys.float_info.max, math.inf, math.nan, -1])
+@pytest.mark.parametrize(("fields", "invalid"), [("x y vx vy", 0), ("x y z", 1)])
+def test_an_unusable_variance_matters_only_in_a_field(unknown, fields, invalid):
+    rig = Rig(sensor("lidar", "nav_msgs/Odometry", fields, covariance="message"), frame="odom")
+    rig.send("/tf_static", messages.tf_message((0, "odom", "dock", (1, 0), (0.001, 0, 0.2, 1))))
+    planar = [0.1, 0.1, unknown, unknown, unknown, 0.1]
+    data = messages.odometry(
+        NOW, (1, 2), 0.5, frame="dock", covariance=planar, twist_covariance=planar
+    )
+    [step] = rig.send("/lidar", data)
+    assert step.outcome.invalid == invalid
+    assert invalid or step.scan.noise[0] == pytest.approx(0.1 * np.eye(4), abs=1e-5)
+
+
+@pytest.mark.parametrize("yaw", [0.0, 0.5, math.pi / 2])
+def test_a_zero_variance_falls_back_at_any_heading(yaw):
+    rig = Rig(sensor("lidar", "nav_msgs/Odometry", "vx vy", covariance="message", R=0.01))
+    data = messages.odometry(NOW, (0, 0), yaw, twist_covariance=[0.1, 0, 0, 0, 0, 0.1])
+    [step] = rig.send("/lidar", data)
+    assert step.scan.noise[0] == pytest.approx(turn(yaw) @ np.diag([0.1, 0.01]) @ turn(yaw).T)
+
+
+@pytest.mark.parametrize(
+    ("absent", "invalid", "measured"), [("twist", 0, 2), ("pose", 1, 4), ("pose twist", 1, 4)]
+)
+def test_minus_one_in_some_detections_costs_no_position(absent, invalid, measured):
+    definition = "std_msgs/Header header\nnav_msgs/Odometry[] objects"
+    layouts = parse_definitions("team/msg/Objects", definition)
+    paths = {"x": "pose.pose.position.x", "y": "pose.pose.position.y"}
+    paths |= {"vx": "twist.twist.linear.x", "vy": "twist.twist.linear.y"}
+    paths |= {"covariance": "pose.covariance", "twist_covariance": "twist.covariance"}
+    sensors = sensor(
+        "lidar", "team/Objects", "x y vx vy", covariance="message", array="objects", paths=paths
+    )
+    pipeline = Pipeline(Settings.from_values({"sensors": sensors}), layouts)
+    whole = {part: {"covariance": messages.flat([0.1] * 6)} for part in ("pose", "twist")}
+    partial = whole | {part: {"covariance": [-1.0] + [0.0] * 35} for part in absent.split()}
+    values = {"header": messages.header(NOW, ""), "objects": [whole, partial]}
+    pipeline.receive("/lidar", encode("team/Objects", values, layouts), NOW)
+    [step] = pipeline.process(NOW)
+    assert (step.outcome.invalid, step.outcome.started) == (invalid, 2 - invalid)
+    assert len(step.outcome.matches.fields) == measured
 
 
 def test_a_bad_number_costs_one_detection():
@@ -275,3 +323,21 @@ def test_a_recording_is_passed_on_untracked_and_judged_as_a_whole():
     [status] = pipeline.statuses(ns(START + 100))
     assert step.scan.stamp == 5 and step.tracks is None and pipeline.engine.stamp is None
     assert status.level == 1 and "clock" not in status.message and "No mess" not in status.message
+
+
+def test_a_stamp_that_is_set_only_once_is_named():
+    rig = Rig()
+    for _ in range(70):
+        rig.see("lidar", START, (0, 0))
+        rig.wait(0.1)
+    assert rig.status().message.startswith("The stamp does not change")
+
+
+@pytest.mark.parametrize(("timeout", "is_told"), [(1.5, True), (3.0, False)])
+def test_a_sensor_too_slow_to_confirm_a_track_is_told_so(timeout, is_told):
+    rig = Rig(tracks={"tentative_timeout": timeout})
+    for step in range(6):
+        rig.see("lidar", rig.now, (step, 0))
+        rig.wait(2)
+    assert ("raise tracks.tentative_timeout" in rig.status().message) == is_told
+    assert any(map(len, rig.published)) != is_told

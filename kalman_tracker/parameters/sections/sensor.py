@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from kalman_tracker.parameters.declaration import flag, number
+from kalman_tracker.parameters.declaration import choice, flag, number
 from kalman_tracker.parameters.sections.inputs import InputSettings
 from kalman_tracker.parameters.sections.sensor_model import SensorModelSettings
 
@@ -91,6 +91,12 @@ class SensorSettings(SensorModelSettings, InputSettings):
     min_range: float = number(0.0, "No miss is counted nearer than this.", least=0.0, live=True)
     max_range: float | None = number(
         None, "No miss is counted further than this.", above=0.0, live=True
+    )
+    velocity: str = choice(
+        "relative",
+        ("relative", "over_ground"),
+        "`over_ground` if the source has already taken its own motion out of velocities and "
+        "range rates.",
     )
     ambiguous_heading: bool = flag(False, "Its yaw may be off by 180 degrees.")
     associate_by_id: bool = flag(
