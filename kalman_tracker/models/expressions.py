@@ -1,8 +1,10 @@
 """Parse users' formulas against a whitelist. Their text is never run as Python."""
 
 import ast
+import keyword
 import math
 import operator
+import re
 import warnings
 from collections.abc import Callable, Collection, Mapping
 from typing import Any, NamedTuple
@@ -15,6 +17,7 @@ from kalman_tracker.parameters.declaration import suggestion
 MAX_LENGTH = 1000
 MAX_DEPTH = 50
 MAX_EXPONENT = 100
+_ESCAPE = "__keyword"
 
 # name -> (number of arguments, NumPy's function)
 FUNCTIONS: dict[str, tuple[int, Callable[..., Any]]] = {
@@ -67,10 +70,13 @@ def parse(
     parser = _Parser(key, text, variables, {"pi": math.pi, **constants})
     if len(text) > MAX_LENGTH:
         raise parser.refusal(f"it has {len(text)} characters, and the limit is {MAX_LENGTH}.")
+    source = text.strip().replace("^", "**")
+    for name in filter(keyword.iskeyword, (*variables, *constants)):  # such as lambda
+        source = re.sub(rf"\b{name}\b", name + _ESCAPE, source)
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            tree = ast.parse(text.strip().replace("^", "**"), mode="eval")
+            tree = ast.parse(source, mode="eval")
     except (SyntaxError, ValueError):
         raise parser.refusal(
             "it is not a formula. Write products with *, match the brackets, and put commas "
@@ -98,7 +104,7 @@ class _Parser(NamedTuple):
         if depth > MAX_DEPTH:
             raise self.too_deep()
         if isinstance(node, ast.Name):
-            return self.name(node.id)
+            return self.name(node.id.removesuffix(_ESCAPE))
         if isinstance(node, ast.Constant) and type(node.value) in (int, float):
             return self.finite(float(repr(node.value)))
         name, operands = self.operation(node)

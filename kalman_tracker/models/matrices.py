@@ -44,13 +44,24 @@ def split_row(row: str) -> list[str]:
     """The entries of one row, as written."""
     if len(by_commas := _split_outside_brackets(row, ",")) > 1:
         return by_commas
-    # An operator with a space after it cannot be a sign, so `0.5 * dt` is one entry.
-    joined = re.sub(r" ?([-+*/^]) ", r"\1", " ".join(row.strip(", ").split()))
+    # Only a + or - with no space after it can be a sign, so `1 - 0.5 * dt` is one entry.
+    joined = re.sub(r" ?([*/^]|[-+](?= )) ?", r"\1", " ".join(row.strip(", ").split()))
     return _split_outside_brackets(joined, " ")
+
+
+def _check_marks(key: str, rows: Rows) -> None:
+    """Habits from other languages, which would otherwise show as a wrong shape."""
+    for mark, cure in (
+        ("#", "a comment within its text: move it above the key"),
+        ("[", "square brackets within its text: write the rows without them, as 1 0; 0 1"),
+    ):
+        if any(mark in row for row in rows):
+            raise ParameterError(f"{key} has {cure}.")
 
 
 def _arrange(key: str, rows: Rows, down: Axis, across: Axis) -> list[str]:
     """The entries in row-major order."""
+    _check_marks(key, rows)
     height, width = len(down.names), len(across.names)
     grid = [split_row(row) for row in rows]
     flat = [cell for row in grid for cell in row]
@@ -114,6 +125,7 @@ class Reader:
 
     def vector(self, key: str, rows: Rows, axis: Axis) -> Floats:
         """One number per name; a single number stands for all."""
+        _check_marks(key, rows)
         cells, size = [cell for row in rows for cell in split_row(row)], len(axis.names)
         if len(cells) not in (1, size):
             raise ParameterError(

@@ -154,4 +154,11 @@ class ExpressionMeasurement(Measurement):
         return None if self._V is None else self._V(self._values(means, viewpoint), len(means))
 
     def guess(self, z: Floats, priors: Floats, viewpoint: Viewpoint) -> Floats:
-        return priors if self.linear else self._frame.guess(self.space, z, priors, viewpoint)
+        if self.linear:
+            return priors
+        guesses = self._frame.guess(self.space, z, priors, viewpoint)
+        if len(self._h.variables) == 1 and (name := min(self._h.variables)) in self.state.names:
+            # From 0, where a square or a logarithm has no slope, no search would get anywhere.
+            flat = ~self.jacobian(guesses, viewpoint).any(axis=(1, 2))
+            guesses[flat, self.state.names.index(name)] += 1.0
+        return guesses

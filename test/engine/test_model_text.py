@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pytest
 
-from kalman_tracker import ParameterError
+from kalman_tracker import ParameterError, Tracker
 from kalman_tracker.models.expressions import FUNCTIONS, parse
 from kalman_tracker.models.functions import VectorFunction
 from support.trackers import lidar_engine
@@ -26,6 +26,8 @@ def F_of(spelling):
         "1, 2; 3, -4",
         "1, 1 + 2 * dt; k, -1 - k",
         "1 4 * dt; k -4",
+        "1 8 * dt ** 2; 6 /2 2 * -2",
+        "1 4 *dt; k - 0 -2 ^ 2",
         "1 hypot(0, 2); sqrt(k^2) -2**2",
         ["1 2", "3 -4"],
         [1, 2, 3, -4],
@@ -156,3 +158,22 @@ def test_a_constant_F_or_Q_with_several_sensors_is_warned_of():
     assert lidar_engine(second).warnings() == []
     warned = [text.split()[0] for text in lidar_engine(second, motion=constant).warnings()]
     assert warned == ["motion.F", "motion.Q"]
+
+
+@pytest.mark.parametrize(
+    ("spelling", "cause"), [("1 0  # x\n0 1", "a comment"), ("[[1, 0], [0, 1]]", "square brackets")]
+)
+def test_habits_of_other_languages_are_named(spelling, cause):
+    with pytest.raises(ParameterError, match=f"motion.F has {cause}"):
+        F_of(spelling)
+
+
+def test_a_constant_may_be_called_lambda():
+    assert parse("key", "2 * lambda", (), {"lambda": 3.0}) == 6.0
+
+
+@pytest.mark.parametrize(("h", "z"), [("d**2", 100.0), ("-40 - 20 * log(d) / log(10)", -60.0)])
+def test_a_track_starts_although_h_has_no_slope_at_zero(h, z):
+    motion, sensor = {"state": "d", "F": 1, "Q": 0}, {"fields": "z", "h": h, "R": 0.01}
+    tracker = Tracker.from_dict({"targets": "single", "motion": motion, "sensors": {"s": sensor}})
+    assert tracker.update("s", 0.0, {"z": z})["d"] == pytest.approx([10.0])
