@@ -55,7 +55,8 @@ def names_a_bag(out: Path) -> bool:
     suffix = out.suffix.lower()
     if suffix in (".csv", ".txt"):
         return False
-    if suffix in (".mcap", ".db3") or not (suffix[1:2].isalpha() or out.is_char_device()):
+    is_stream = str(out) == "-" or out.is_char_device()
+    if suffix in (".mcap", ".db3") or not (suffix[1:2].isalpha() or is_stream):
         return True
     raise InputError(
         f"{out} cannot be written: name a .csv, .mcap or .db3 file, or a folder with no suffix."

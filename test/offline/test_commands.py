@@ -230,3 +230,13 @@ def test_the_truth_file_has_each_target_at_each_stamp():
     written = [[float(row[name]) for name in ("x", "y", "vx", "vy")] for row in rows]
     assert written == np.vstack([f.truth for f in simulate("crossing", duration=3)]).tolist()
     assert [row["id"] for row in rows[:5]] == ["1", "2", "3", "4", "1"]
+
+
+def test_a_replay_that_confirms_no_track_says_what_that_takes(capsys):
+    Path("slow.csv").write_text("stamp,x,y\n0,0,0\n2,1,0\n4,2,0\n6,3,0\n")
+    assert replay("slow.csv") == 0 and "tracks.tentative_timeout" in capsys.readouterr().err
+    assert replay() == 0 and not capsys.readouterr().err
+
+
+def test_a_dash_is_not_taken_for_a_bags_name(capsys):
+    assert replay(out="-") == 1 and "name a .csv" in capsys.readouterr().err

@@ -33,6 +33,13 @@ def run(arguments: Namespace) -> None:
     for name in settings.inputs:
         if name not in replay.tally.inputs and not replay.statuses:
             warn(f"{arguments.input} gave no scan of {name}.")
-    print(*replay.tally.lines(), sep="\n")
     count = replay.tally.highest_id
+    if not count and any(counts["detections"] for counts in replay.tally.inputs.values()):
+        warn(
+            f"No track was confirmed. That takes {settings.tracks.confirm_hits} detections "
+            f"(tracks.confirm_hits) at most {settings.tracks.tentative_timeout:g} s apart "
+            "(tracks.tentative_timeout), each within the gate. Check that the stamps are seconds, "
+            "and that R, the motion's noise and, for fast targets, motion.P0 are large enough."
+        )
+    print(*replay.tally.lines(), sep="\n")
     print(f"Wrote {count} track{'s' * (count != 1)} to {arguments.out}.")
