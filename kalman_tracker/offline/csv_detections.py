@@ -21,10 +21,10 @@ from kalman_tracker.messages.reading import ANGLES
 from kalman_tracker.models.rotations import angles_from_quaternion
 from kalman_tracker.offline.console import warn
 from kalman_tracker.offline.csv_table import Block, Table, open_table, simplified
-from kalman_tracker.offline.spool import Spool
 from kalman_tracker.parameters.declaration import suggestion
 from kalman_tracker.parameters.settings import CONTROL, Settings
 from kalman_tracker.tracking.scan import CARRIED, Scan
+from kalman_tracker.tracking.spool import Spool
 
 _QUATERNION = ("qx", "qy", "qz", "qw")
 # Arrays by column name. The names below cannot be fields, which have no spaces.

@@ -10,7 +10,7 @@ from kalman_tracker.arrays import Floats
 from kalman_tracker.messages.columns import covariance_names, track_columns
 from kalman_tracker.offline.console import progress
 from kalman_tracker.offline.csv_cells import write_numbers, write_stamp, write_text
-from kalman_tracker.offline.spool import Spool
+from kalman_tracker.tracking.spool import Spool
 from kalman_tracker.tracking.tracks import Tracks
 
 _BLOCK_VALUES = 50_000

@@ -28,7 +28,7 @@ from kalman_tracker.tracking.relinearising import (
     refiltered,
 )
 from kalman_tracker.tracking.scan import Outcome, Scan
-from kalman_tracker.tracking.spool import Spool
+from kalman_tracker.tracking.spool import ModelSpool, Spool
 from kalman_tracker.tracking.step import Stepper
 from kalman_tracker.tracking.table import Snapshot
 from kalman_tracker.tracking.tracks import Tracks
@@ -52,13 +52,14 @@ def _smooth(
     engine: Engine, scans: Iterable[Scan], report: Callable[[Outcome], None] | None
 ) -> Iterator[Tracks]:
     stepper, passes = engine.stepper, MOST_PASSES * is_worthwhile(engine.stepper)
-    with closing(Spool(_frames(stepper, _snapshots(engine, scans, report), passes > 0))) as frames:
+    forward = _frames(stepper, _snapshots(engine, scans, report), passes > 0)
+    with closing(ModelSpool(forward)) as frames:
         if engine.stamp is None:
             return
         smoothed, pieces = _backward_pass(stepper, frames)
         for _ in range(passes):
             with closing(smoothed) as old:
-                with closing(Spool(refiltered(stepper, frames, reversed(old)))) as again:
+                with closing(ModelSpool(refiltered(stepper, frames, reversed(old)))) as again:
                     smoothed, pieces = _backward_pass(stepper, again)
                 if has_settled(stepper.model.space, reversed(old), reversed(smoothed)):
                     break
@@ -94,7 +95,7 @@ def _frames(stepper: Stepper, snapshots: Iterable[Snapshot], matches: bool) -> I
 def _backward_pass(stepper: Stepper, frames: Spool[Frame]) -> tuple[Spool[Smoothed], Pieces]:
     """The smoothed frames, newest first, and the ends of their tracks."""
     collector = Collector()
-    smoothed = Spool(map(collector.note, backwards(stepper, reversed(frames))))
+    smoothed = ModelSpool(map(collector.note, backwards(stepper, reversed(frames))))
     return smoothed, collector.pieces()
 
 

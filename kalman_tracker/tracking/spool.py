@@ -2,6 +2,7 @@
 
 import pickle
 import tempfile
+import weakref
 from collections.abc import Iterable, Iterator
 from functools import cache
 from typing import IO, Generic, TypeVar
@@ -9,7 +10,7 @@ from typing import IO, Generic, TypeVar
 from kalman_tracker.models.measurement import Measurement
 from kalman_tracker.models.motion import Motion
 
-IN_MEMORY = 32 * 2**20  # bytes
+IN_MEMORY = 32 * 2**20  # bytes of a ModelSpool
 
 Item = TypeVar("Item")
 
@@ -42,19 +43,18 @@ def _is_model(kind: type) -> bool:
 
 
 class Spool(Generic[Item]):
-    """Filled once, then read in either direction. Close it to free the file."""
+    """Appended to, and read in either direction any number of times."""
 
-    def __init__(self, items: Iterable[Item]):
-        self._file = tempfile.SpooledTemporaryFile(IN_MEMORY)  # noqa: SIM115
+    def __init__(self, in_memory: int = 1):
+        self._file = tempfile.SpooledTemporaryFile(in_memory)  # noqa: SIM115
         self._offsets = [0]
-        self._models: dict[int, object] = {}  # these hold compiled expressions, and stay here
-        try:
-            for item in items:
-                _Writer(self._file, self._models).dump(item)
-                self._offsets.append(self._file.tell())
-        except BaseException:
-            self.close()
-            raise
+        weakref.finalize(self, self._file.close)
+
+    def append(self, item: Item) -> None:
+        """Add an item at the end."""
+        self._file.seek(self._offsets[-1])
+        self._writer().dump(item)
+        self._offsets.append(self._file.tell())
 
     def __iter__(self) -> Iterator[Item]:
         return map(self._read, self._offsets[:-1])
@@ -63,10 +63,32 @@ class Spool(Generic[Item]):
         return map(self._read, reversed(self._offsets[:-1]))
 
     def close(self) -> None:
-        """Free the memory or the file."""
+        """Free the memory or the file at once."""
         self._file.close()
+
+    def _writer(self) -> pickle.Pickler:
+        return pickle.Pickler(self._file, pickle.HIGHEST_PROTOCOL)
+
+    def _reader(self) -> pickle.Unpickler:
+        return pickle.Unpickler(self._file)
 
     def _read(self, offset: int) -> Item:
         self._file.seek(offset)
-        item: Item = _Reader(self._file, self._models).load()
+        item: Item = self._reader().load()
         return item
+
+
+class ModelSpool(Spool[Item]):
+    """For items that refer to models. Those hold compiled expressions, and stay in memory."""
+
+    def __init__(self, items: Iterable[Item]):
+        super().__init__(IN_MEMORY)
+        self._models: dict[int, object] = {}
+        for item in items:
+            self.append(item)
+
+    def _writer(self) -> pickle.Pickler:
+        return _Writer(self._file, self._models)
+
+    def _reader(self) -> pickle.Unpickler:
+        return _Reader(self._file, self._models)
