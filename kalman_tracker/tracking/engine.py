@@ -105,7 +105,7 @@ class Engine:
     def _sensor(self, name: str) -> Sensor:
         if name not in self.sensors:
             raise InputError(
-                f"There is no sensor {name!r}. {suggestion(name, self.settings.inputs)}"
+                f"There is no sensor {name!r}. {suggestion(str(name), self.settings.inputs)}"
             )
         return self.sensors[name]
 

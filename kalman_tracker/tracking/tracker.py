@@ -118,6 +118,7 @@ class Tracker:
     ) -> Scan:
         inputs = self._engine.settings.inputs
         fields = inputs[sensor].fields if sensor in inputs else ()
+        columns = _by_name(columns)
         if not len(columns.keys()):
             columns = dict.fromkeys(fields, ())
         numbers = {
@@ -141,7 +142,10 @@ class Tracker:
         if sensor not in self._engine.sensors:
             return None
         settings = self._engine.sensors[sensor].settings
-        matrix, size = np.array(R, dtype=float), len(settings.noises or settings.fields)
+        try:
+            matrix, size = np.array(R, dtype=float), len(settings.noises or settings.fields)
+        except (TypeError, ValueError):
+            raise InputError("R must be an array of numbers.") from None
         shapes = [(size, size)] if settings.noises else [(size, size), (count, size, size)]
         if matrix.shape not in shapes:
             expected = " or ".join(map(str, shapes))
@@ -157,6 +161,8 @@ def _report(outcome: Outcome) -> None:
         _warn(f"Dropped detections of {sensor} with a value that is not finite, or a bad R.")
     if outcome.over_limit:
         _warn("limits.tracks is reached, so no new track starts.")
+    if outcome.warning:
+        _warn(outcome.warning)
 
 
 def _warn(text: str) -> None:
@@ -173,9 +179,23 @@ def _nanoseconds(stamp: float) -> int:
     return to_nanoseconds(seconds)
 
 
+def _by_name(columns: Any) -> Any:
+    """A structured array, as `read_points` gives, serves like a dict or a data frame."""
+    if isinstance(columns, np.ndarray) and columns.dtype.names:
+        return {name: columns[name] for name in columns.dtype.names}
+    if not hasattr(columns, "keys"):
+        raise InputError(
+            f"The columns are a {type(columns).__name__}, but they must have names, as in "
+            '{"x": xs, "y": ys}.'
+        )
+    return columns
+
+
 def _numbers(name: str, values: ArrayLike) -> Floats:
     try:
         column = np.array(values, dtype=float, ndmin=1)
+        if isinstance(values, np.ma.MaskedArray):
+            column[np.ma.getmaskarray(values)] = np.nan
     except (TypeError, ValueError) as error:
         raise InputError(f"The column {name} must hold numbers: {error}.") from None
     if column.ndim > 1:

@@ -129,3 +129,26 @@ print("sympy" in sys.modules)
     root = Path(__file__).parents[2]
     printed = subprocess.check_output([sys.executable, "-c", program], cwd=root, text=True)
     assert printed.split() == ["False", "True"]
+
+
+def test_structured_and_masked_arrays_serve_as_columns():
+    tracker = lidar_tracker(tracks={"confirm_hits": 1})
+    points = np.array([(1.0, 2.0)], [("x", "f4"), ("y", "f4")])
+    assert tracker.update("lidar", 0.0, points)["y"].tolist() == [2.0]
+    with pytest.warns(RuntimeWarning, match="not finite"):
+        masked = {"x": np.ma.array([1.0, 50.0], mask=[0, 1]), "y": [2.0, 2.0]}
+        assert len(tracker.update("lidar", 0.1, masked)) == 1
+
+
+@pytest.mark.parametrize(
+    ("sensor", "columns", "R", "cause"),
+    [
+        ("lidar", np.zeros((3, 2)), None, "must have names"),
+        ("lidar", None, None, "must have names"),
+        ("lidar", {"x": 1, "y": 1}, [[1, 0], [1]], "R must be"),
+        (0, {}, None, "no sensor 0"),
+    ],
+)
+def test_arguments_of_the_wrong_kind_are_named(sensor, columns, R, cause):
+    with pytest.raises(InputError, match=cause):
+        lidar_tracker().update(sensor, 0.0, columns, R=R)
