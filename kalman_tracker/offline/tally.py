@@ -12,7 +12,7 @@ _LEFT_OUT = {
     "below_score": "below min_score",
     "over_limit": "past limits.tracks",
 }
-_UNDELIVERED = {
+UNDELIVERED = {
     "unreadable": "messages unreadable",
     "late": "messages too late",
     "early": "messages stamped ahead",
@@ -46,7 +46,7 @@ class Tally:
 
     def add_undelivered(self, sensor: str, diagnostics: Mapping[str, str]) -> None:
         """Count a bag's messages that never became a scan."""
-        for reason, words in _UNDELIVERED.items():
+        for reason, words in UNDELIVERED.items():
             if count := int(diagnostics[reason]):
                 self.inputs[sensor][words] = count
 

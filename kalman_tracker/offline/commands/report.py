@@ -1,0 +1,39 @@
+"""The `report` command."""
+
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+
+from kalman_tracker.offline.commands.options import add_parameter_options, settings_from
+from kalman_tracker.offline.console import warn
+from kalman_tracker.offline.destination import whole_or_nothing
+from kalman_tracker.offline.recording import source_of
+from kalman_tracker.offline.report.markup import visible
+from kalman_tracker.offline.report.review import review
+from kalman_tracker.parameters.files import locate
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    """Declare the command's arguments."""
+    parser.add_argument("input", type=Path, metavar="INPUT", help="a detections CSV or a bag")
+    add_parameter_options(parser)
+    parser.add_argument(
+        "--out", type=Path, required=True, metavar="REPORT.html", help="one self-contained page"
+    )
+    parser.add_argument(
+        "--truth", type=Path, metavar="TRUTH.csv", help="true states: stamp, id, and any states"
+    )
+
+
+def run(arguments: Namespace) -> None:
+    """Write the page, and print its findings."""
+    from kalman_tracker.offline.report.page import page  # --help needs no matplotlib
+
+    settings, parameters = settings_from(arguments), locate(arguments.params)
+    source, truth = source_of(arguments.input), arguments.truth
+    with whole_or_nothing(arguments.out, filter(None, [source, parameters, truth])) as draft:
+        result = review(source, settings, truth)
+        draft.write_text(page(result, parameters.name), encoding="utf-8")
+    for note in result.notes:
+        warn(note)
+    print(*[visible(found.headline) for found in result.findings] or ["No findings."], sep="\n")
+    print(f"Wrote {arguments.out}.")

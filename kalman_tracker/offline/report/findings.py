@@ -1,0 +1,226 @@
+"""All findings. Those made here rest on the whole recording, as the user's settings track it."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from kalman_tracker.messages.advice import input_key
+from kalman_tracker.models.landmarks import Mapped
+from kalman_tracker.offline.report.biases import SURE
+from kalman_tracker.offline.report.finding import (
+    FALSE_ALARM,
+    Finding,
+    differs,
+    duration,
+    figure,
+    listed,
+)
+from kalman_tracker.offline.report.fit_findings import fit_findings
+from kalman_tracker.offline.report.refit import Refit
+from kalman_tracker.offline.report.scoring import BAND, WHOLE, Score
+from kalman_tracker.offline.report.sensor_log import SensorLog
+from kalman_tracker.offline.report.survey import Survey
+from kalman_tracker.offline.tally import UNDELIVERED
+
+OTHER_CLOCK = 60.0  # seconds of delay that mean simulated time, not latency
+_ENOUGH = 50  # detections or pairs, before they are judged
+_SLOW, _AHEAD = 0.2, 0.02  # seconds
+_MORE_REFUSALS = 0.1  # than `detection_probability` explains
+_MOSTLY = 0.8
+_NIS_MARGIN, _NIS_SPANS = 1.5, 8
+_LEANING = 0.4  # sigmas
+_TOO_OFTEN_OUTSIDE = 0.12  # of BAND: the errors are then 1.7 times what the covariance says
+
+
+def _losses(survey: Survey, log: SensorLog) -> Iterator[Finding]:
+    name, total = log.name, log.count("detections")
+    status = next((status for status in survey.statuses if status.name == name), None)
+    values = status.values if status else {}
+    lost = [
+        f"{values[kind]} {words.removeprefix('messages ')}"
+        for kind, words in UNDELIVERED.items()
+        if int(values.get(kind, 0))
+    ]
+    if status and lost:
+        claim = f"of {values['messages']} messages, {listed(lost)}"
+        yield Finding("lost", name, claim, status.message)
+    elif not log.count("scans"):
+        cure = "Check its topic, or the column named sensor."
+        yield Finding("silent", name, "the recording has no scan of it", cure)
+    elif status and status.level:
+        yield Finding("lost", name, "not all messages could be used as they came", status.message)
+    if invalid := log.count("invalid"):
+        yield Finding(
+            "invalid",
+            name,
+            f"{invalid:,} of {total:,} detections {'is' if invalid == 1 else 'are'} invalid",
+            "Such a detection is left out. Look for an empty value, NaN, infinity, a zero "
+            "quaternion or a bad covariance at the source.",
+        )
+    if log.count("below_score") == total > 0:
+        yield Finding("score", name, "every detection scores too low", "Lower its min_score.")
+    if over := log.count("over_limit"):
+        yield Finding("limit", name, f"{over:,} tracks could not start", "Raise limits.tracks.")
+    if log.warnings:
+        yield Finding("filter", name, f"the filter warned at {log.warnings:,} scans", log.warning)
+
+
+def _delay(survey: Survey, log: SensorLog) -> Iterator[Finding]:
+    if not log.delays.items:
+        return
+    usual, high = np.percentile([delay for _, delay in log.delays.items], [50, 95]).tolist()
+    window, key = survey.settings.timing.window, input_key(log.name)
+    if abs(usual) > OTHER_CLOCK:
+        return
+    if usual < -_AHEAD:
+        yield Finding(
+            "delay",
+            log.name,
+            f"messages arrive {duration(-usual)} before their stamps",
+            f"Its clock is ahead of the recorder's: synchronise them, or set {key}.time_offset.",
+        )
+    elif usual > _SLOW or high > 2 * _SLOW:
+        share = "messages arrive" if usual > _SLOW else "one message in 20 arrives over"
+        yield Finding(
+            "delay",
+            log.name,
+            f"{share} {duration(usual if usual > _SLOW else high)} after "
+            f"{'their stamps' if usual > _SLOW else 'its stamp'}",
+            f"The median is {duration(usual)} and the 95th percentile {duration(high)}. Tracks are "
+            f"that much older, and a message is dropped if it is more than timing.window, "
+            f"{duration(window)}, behind the others. Look for a slow detector, a long queue or a "
+            "clock that is behind.",
+        )
+
+
+def _rejections(survey: Survey, log: SensorLog, refit: Refit | None) -> Iterator[Finding]:
+    """Clutter is rejected too, so only detections of targets count."""
+    name, usable, tracked = log.name, log.usable, log.count("tracked")
+    sensor, key = survey.engine.sensors[name], input_key(name)
+    if usable < _ENOUGH:
+        return
+    cure = f"Mend any other finding first; then widen {key}.gate, or look for outliers."
+    if refit and tracked < _MOSTLY * usable:
+        real = sum(refit.fitted.hits(name).values())
+        taken = refit.as_stated().log(name).count("tracked")
+        if real >= _ENOUGH and taken < _MOSTLY * real:
+            claim = f"{1 - taken / real:.0%} of its detections of targets are rejected"
+            evidence = f"In the sample, {real:,} detections follow targets once the noise is fitted"
+            detail = f"{evidence}, but only {taken:,} update a confirmed track. {cure}"
+            yield Finding("rejections", name, claim, detail)
+            return
+    usual = 1 - sensor.settings.detection_probability * log.gate
+    spread = math.sqrt(usual * (1 - usual) / max(log.chances, 1))
+    share = log.refusals / max(log.chances, 1)
+    is_map = isinstance(sensor.measurement, Mapped)
+    if log.chances >= _ENOUGH and share > usual + max(_MORE_REFUSALS, SURE * spread) and not is_map:
+        yield Finding(
+            "rejections",
+            name,
+            f"in {share:.0%} of scans a track gets nothing while detections are rejected",
+            f"{key}.detection_probability and the gate explain {usual:.0%}. {cure} If it often "
+            "misses targets among clutter, lower its detection_probability.",
+        )
+    elif tracked < usable / 100 and survey.tracks.count:
+        yield Finding(
+            "rejections",
+            name,
+            f"{usable - tracked:,} of {usable:,} detections fit no track",
+            "Unless they are all clutter, check its frame, its units and its R.",
+        )
+
+
+def _nis(log: SensorLog) -> Iterator[Finding]:
+    """A misfit that the fit has not explained, as one that lasts for a part of the recording."""
+    for count in (1, _NIS_SPANS):
+        spans = log.sums.split(count)
+        mean, low, high, expected = log.nis(spans, 1 - FALSE_ALARM / count)
+        above = mean > np.maximum(high, expected * _NIS_MARGIN)
+        below = mean < np.minimum(low, expected / _NIS_MARGIN)
+        wrong = (above if above.any() else below) & (spans["tracked"] >= _ENOUGH / 2)
+        if not wrong.any():
+            continue
+        first, last = np.flatnonzero(wrong)[[0, -1]]
+        when = f" between {spans.edges[first]:.0f} s and {spans.edges[last + 1]:.0f} s" * (
+            count > 1
+        )
+        seen, due = (
+            spans[name][wrong].sum() / spans["tracked"][wrong].sum() for name in ("nis", "expected")
+        )
+        yield Finding(
+            "nis",
+            log.name,
+            f"errors are {'larger' if above.any() else 'smaller'} than the filter expects{when}",
+            f"The mean NIS is {figure(seen)}, where {figure(due)} is right. The fit found no "
+            "constant R or Q to blame. For noise that changes, see adaptive_noise; for "
+            "manoeuvres, an IMM.",
+        )
+        return
+
+
+def _leaning(log: SensorLog) -> Iterator[Finding]:
+    for field, mean in zip(log.fields, log.moment("sum").tolist(), strict=True):
+        is_large = abs(mean) > _LEANING and log.count(f"count {field}") >= _ENOUGH
+        if is_large and differs(log.sums, f"sum {field}", f"count {field}", 0.0):
+            yield Finding(
+                "bias",
+                log.name,
+                f"{field} reads {figure(abs(mean))} sigma {'above' if mean > 0 else 'below'} the "
+                "prediction on average",
+                "Either the sensor or the control input is biased, or targets keep accelerating "
+                "in a way that the motion model lacks.",
+            )
+
+
+def _truth(score: Score) -> Iterator[Finding]:
+    sums = score.sums
+    if not sums.total("pairs"):
+        cause = "no track is near it" if sums.total("stamps") else "its stamps are not the scans'"
+        detail = "Check that it has the recording's clock, frame and units."
+        yield Finding("no_truth", "truth", f"nothing could be compared, as {cause}", detail)
+        return
+
+    def is_overconfident(name: str) -> bool:
+        is_often = score.mean("outside", name) > _TOO_OFTEN_OUTSIDE
+        is_sure = differs(sums, f"outside {name}", f"count {name}", 1 - BAND, 10 * FALSE_ALARM)
+        return is_often and is_sure and sums.total(f"count {name}") >= _ENOUGH
+
+    states = [name for name in score.names if is_overconfident(name)]
+    if not states and not is_overconfident(WHOLE):
+        return
+    sizes = [f"{figure(math.sqrt(score.mean('nees', name)))} times in {name}" for name in states]
+    whole = score.mean("nees", WHOLE) / len(score.jointly)
+    worst = max([*states, WHOLE], key=lambda name: np.nan_to_num(score.mean("outside", name)))
+    detail = f"The truth is outside the {BAND:.0%} region {score.mean('outside', worst):.0%} of "
+    detail += f"the time, and the mean NEES is {figure(whole * len(score.jointly))} where "
+    detail += f"{len(score.jointly)} is right."
+    for name in states:
+        if (mean := score.mean("sum", name)) ** 2 > score.mean("squares", name) / 2:
+            detail += f" {name} is off by {figure(mean)} on average, which looks like a bias."
+    size = listed(sizes or [f"{figure(math.sqrt(whole))} times"])
+    claim = f"the filter is overconfident: errors exceed its sigma by {size}"
+    yield Finding("overconfident", "truth", claim, detail)
+
+
+def findings(survey: Survey, refit: Refit | None) -> list[Finding]:
+    """Faults of the input first, then those of the settings, then their effects."""
+    inputs = survey.inputs.values()
+    sensors = [survey.inputs[name] for name in survey.settings.sensors]
+    found = [finding for log in inputs for finding in _losses(survey, log)]
+    if not survey.tracks.count:
+        advice = " ".join(survey.engine.warnings()) or (
+            "Unless the recording has only clutter, check the units, R, the process noise and "
+            "tracks.confirm_hits."
+        )
+        found.append(Finding("no_track", "tracks", "no track was published", advice))
+    causes = fit_findings(refit, survey) if refit else []
+    found += causes
+    found += [finding for log in inputs for finding in _delay(survey, log)]
+    # One sensor's fault shows in every sensor's innovations.
+    if not any(cause.kind in ("bias", "lag") for cause in causes):
+        found += [finding for log in sensors for finding in _leaning(log)]
+    if not causes:
+        found += [finding for log in sensors for finding in _nis(log)]
+    found += [finding for log in sensors for finding in _rejections(survey, log, refit)]
+    return found + list(_truth(survey.score) if survey.score else ())

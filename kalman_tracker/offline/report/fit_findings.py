@@ -1,0 +1,210 @@
+"""Findings that rest on the fit: R, Q, biases and time offsets."""
+
+import math
+from collections.abc import Iterator, Mapping
+from itertools import groupby
+
+import numpy as np
+
+from kalman_tracker.filters import chi_square
+from kalman_tracker.offline.report.biases import SURE, Measured
+from kalman_tracker.offline.report.finding import Finding, duration, figure, listed
+from kalman_tracker.offline.report.refit import Factor, Passes, Refit
+from kalman_tracker.offline.report.sensor_log import SensorLog, tail_factor
+from kalman_tracker.offline.report.survey import Survey
+from kalman_tracker.offline.tuning.fitting import WEAK
+
+# Smaller misfits are not worth a finding, however sure they are.
+_R_MARGIN, _Q_MARGIN = 1.3**2, 2.5  # on a variance
+_LEAST_LAG = 0.005  # seconds
+_MODES_CORRELATION, _LASTING_CORRELATION = 0.1, 0.25
+_POOLED_LAGS = 3
+_VAGUE_BOUND = 6.0  # standard errors
+_TUNE = "tune writes the new value."
+
+
+def is_sure(found: Factor) -> bool:
+    """Whether the factor differs from 1. The logarithm of a variance near 0 has no useful error."""
+    if found.factor < 1 and found.factor * (1 + _VAGUE_BOUND * found.error) < 1 / _R_MARGIN:
+        return True
+    return abs(math.log(found.factor)) > SURE * found.error
+
+
+def _times(found: Factor, power: float) -> str:
+    """The factor or its inverse, whichever is above 1; a bound where it is poorly determined."""
+    factor, start = found.factor, ""
+    if found.error > WEAK:
+        start = "at least "
+        factor = (
+            factor * (1 + 2 * found.error) if factor < 1 else factor / math.exp(2 * found.error)
+        )
+    return f"{start}{figure(max(factor, 1 / factor) ** power)} times"
+
+
+def field_of(found: Factor, survey: Survey) -> str:
+    """The name of what a factor on R acts on."""
+    unknown = found.unknown
+    sensor = survey.settings.sensors[unknown.sensors[0]]
+    name = listed(unknown.parts or sensor.noises or sensor.fields)
+    if unknown.key.startswith("classes."):
+        return f"{name} of class {unknown.key.removeprefix('classes.').rpartition('.R.')[0]}"
+    return name
+
+
+def _innovations_agree(found: Factor, log: SensorLog) -> bool:
+    """The fit took the messages' mean covariance, so each one's own must be wrong the same way."""
+    columns = [log.fields.index(part) for part in found.unknown.parts or log.fields]
+    size = len(log.fields)
+    ratio = log.moment("squares")[columns].mean() * size / chi_square.gated_mean(log.gate, size)
+    return not (ratio < 1.15 if found.factor > 1 else ratio > 1 / 1.15)
+
+
+def _sensor_noise(refit: Refit, survey: Survey) -> Iterator[Finding]:
+    settings = survey.settings
+    for found in refit.factors():
+        unknown, factor = found.unknown, found.factor
+        is_near = 1 / _R_MARGIN < factor < _R_MARGIN * tail_factor(settings)
+        if unknown.process or is_near or not is_sure(found):
+            continue
+        name = unknown.sensors[0]
+        source, cure = "R", f"in {unknown.key}; {_TUNE}"
+        if settings.sensors[name].covariance == "message":
+            if not _innovations_agree(found, survey.inputs[name]):
+                continue
+            source, cure = "the messages' covariance", "at the source, or state it as R."
+        is_noisier = factor > 1
+        effect = "trusts it too much" if is_noisier else "makes too little use of it"
+        if settings.sensors[name].adaptive_noise:
+            effect += " until adaptive noise has made up for that"
+        yield Finding(
+            "noisier" if is_noisier else "quieter",
+            name,
+            f"{field_of(found, survey)} is {_times(found, 0.5)} "
+            f"{'noisier' if is_noisier else 'quieter'} than {source} says",
+            f"The filter {effect}. Multiply its variance by {figure(factor)} {cure}",
+        )
+
+
+def _correlation(passes: Passes) -> tuple[float, float]:
+    """The strongest autocorrelation that is sure, over the first lags, and that at lag 1."""
+    best = (0.0, 0.0)
+    for name in passes.settings.sensors:
+        log = passes.log(name)
+        correlations, pairs = np.nan_to_num(log.autocorrelation()), log.pairs
+        sums = (correlations * pairs)[:_POOLED_LAGS].sum(axis=0)
+        counts = pairs[:_POOLED_LAGS].sum(axis=0)
+        pooled = [(sums.sum(), counts.sum(), correlations[0].mean())]
+        for total, count, first in [*pooled, *zip(sums, counts, correlations[0], strict=True)]:
+            if abs(total) > (SURE - 1) * math.sqrt(count) and abs(total / count) > abs(best[0]):
+                best = (float(total / count), float(first))
+    return best
+
+
+def _process_noise(refit: Refit, survey: Survey) -> Iterator[Finding]:
+    off = [f for f in refit.factors() if f.unknown.process]
+    off = [found for found in off if not 1 / _Q_MARGIN < found.factor < _Q_MARGIN]
+    if not off:
+        return
+    pooled, first = _correlation(refit.with_stated_motion())
+    has_modes = survey.engine.stepper.estimator.name == "imm"
+
+    def is_shown(found: Factor) -> bool:
+        """An IMM gets by with a wrong mode, so only its innovations can speak against it."""
+        agrees = pooled * math.log(found.factor) > 0
+        if has_modes:
+            return agrees and abs(pooled) > _MODES_CORRELATION
+        return is_sure(found) or (agrees and abs(math.log(found.factor)) > 3 * found.error)
+
+    def kind(found: Factor) -> tuple[str, bool]:
+        return found.unknown.key, found.factor > 1
+
+    for (key, is_wilder), group in groupby(sorted(filter(is_shown, off), key=kind), kind):
+        members = list(group)
+        sizes = [
+            _times(found, 1.0) + (f" in {listed(found.unknown.parts)}" if members[1:] else "")
+            for found in members
+        ]
+        parts = members[0].unknown.parts if len(members) == 1 else ()
+        noise = f"the process noise of {listed(parts)}" if parts else "the process noise"
+        wrong = "too small" if is_wilder else "too large"
+        effect = "tracks trail their targets" if is_wilder else "tracks follow the sensors' noise"
+        evidence = "The innovations are far likelier with the new value"
+        if pooled and (pooled > 0) == is_wilder:
+            evidence = f"Successive innovations correlate by {first:+.2f}, where 0 is right"
+        yield Finding(
+            "wilder" if is_wilder else "calmer",
+            "motion",
+            f"{noise} is {wrong}: {listed(sizes)}"
+            if sizes[1:]
+            else f"{noise} is {sizes[0]} {wrong}",
+            f"{evidence}: {effect}. {'Raise' if is_wilder else 'Lower'} {key}; {_TUNE}",
+        )
+
+
+def _model(refit: Refit, survey: Survey) -> Iterator[Finding]:
+    """Correlation that no R and Q take away."""
+    for name in survey.settings.sensors:
+        log = refit.fitted.log(name)
+        first = np.nan_to_num(log.autocorrelation()[0])
+        sure = np.abs(first) > np.maximum(_LASTING_CORRELATION, SURE / np.sqrt(log.pairs[0] + 1e-9))
+        if sure.any():
+            yield Finding(
+                "correlated",
+                name,
+                f"the errors of {listed(np.array(log.fields)[sure])} are not independent",
+                f"Even with the best R and Q, successive innovations correlate by "
+                f"{first[np.abs(first).argmax()]:+.2f}. The motion model lacks something, such as "
+                "a turn rate, or the sensor filters its own output.",
+            )
+
+
+def _biases(refit: Refit, survey: Survey) -> Iterator[Finding]:
+    heard = [name for name in survey.settings.sensors if survey.inputs[name].usable]
+    for (name, field), (value, error) in refit.biases.items():
+        if abs(value) < SURE * error:
+            continue
+        others = [other for other in heard if other != name]
+        against = f"Measured against {listed(others)}" if others else "Measured against the model"
+        if len(others) == 1 and field in survey.inputs[others[0]].fields:
+            against += ", which may as well be the one that is off"
+        yield Finding(
+            "bias",
+            name,
+            f"{field} reads {figure(abs(value))} too {'high' if value > 0 else 'low'}",
+            f"{against}; the standard error is {figure(error, 1)}. Check the calibration and the "
+            "sensor's pose.",
+        )
+
+
+def lags(offsets: Mapping[str, Measured]) -> tuple[str, dict[str, Measured]]:
+    """The middle clock, of two the earlier one, and how far the others' stamps lag behind it."""
+    if len(offsets) < 2:
+        return "", {}
+    middle = sorted(offsets, key=offsets.__getitem__)[len(offsets) // 2]
+    base = offsets[middle]
+    return middle, {
+        name: Measured(base.value - own.value, math.hypot(base.error, own.error))
+        for name, own in offsets.items()
+        if name != middle
+    }
+
+
+def _stamps(refit: Refit, survey: Survey) -> Iterator[Finding]:
+    middle, others = lags(refit.offsets())
+    for name, (lag, error) in others.items():
+        if abs(lag) > max(_LEAST_LAG, SURE * error):
+            offset = survey.settings.sensors[name].time_offset - lag
+            yield Finding(
+                "lag",
+                name,
+                f"stamps {'lag' if lag > 0 else 'lead'} by {duration(abs(lag))}",
+                f"Measured against {middle}; the standard error is {figure(error * 1000, 1)} ms. "
+                f"Stamp each message with the time of measurement, or set "
+                f"sensors.{name}.time_offset to {offset:.3f}.",
+            )
+
+
+def fit_findings(refit: Refit, survey: Survey) -> list[Finding]:
+    """Causes before their effects."""
+    kinds = (_stamps, _biases, _sensor_noise, _process_noise, _model)
+    return [finding for kind in kinds for finding in kind(refit, survey)]

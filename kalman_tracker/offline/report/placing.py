@@ -1,0 +1,52 @@
+"""Where detections lie on the map, whatever their sensor measures."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from kalman_tracker.arrays import Floats
+from kalman_tracker.filters import linalg
+from kalman_tracker.models.landmarks import Mapped
+from kalman_tracker.models.measurement import Selection
+from kalman_tracker.offline.report.track_log import Frame
+from kalman_tracker.tracking import birth
+from kalman_tracker.tracking.detections import prepare
+from kalman_tracker.tracking.engine import Engine
+from kalman_tracker.tracking.scan import Scan
+
+_MOST_SOLVED = 500  # scans of a sensor whose model has to be inverted
+_SLIGHT_PRIOR = 1.5  # a position that the prior hardly affects is the detection's own
+
+
+def _placed(engine: Engine, scan: Scan, shown: list[int]) -> Floats:
+    model, sensor = engine.stepper.model, engine.sensors[scan.sensor]
+    found = prepare(scan, sensor, engine.settings.limits.detections)
+    if not len(found.z):
+        return np.empty((0, len(shown)))
+    tight, loose = (
+        birth.from_one(found.look, found.z, found.R, model.x0, model.P_lost * scale)
+        for scale in (1.0, 100.0)
+    )
+    variances = [linalg.diagonals(each.covariances)[:, shown] for each in (tight, loose)]
+    is_own = (variances[1] <= _SLIGHT_PRIOR * variances[0]).all(axis=1)
+    points: Floats = tight.means[is_own][:, shown]
+    return points
+
+
+def detections(engine: Engine, name: str, frames: Sequence[Frame], shown: list[int]) -> Floats:
+    """Rows of the time and the shown states. None are given of a sensor that cannot place its
+    detections by itself, as with one range or a bearing.
+    """
+    sensor, names = engine.sensors[name], [engine.names[index] for index in shown]
+    scans = [(frame.time, scan) for frame in frames for scan in frame.scans if scan.sensor == name]
+    if isinstance(sensor.measurement, Selection) and {*names} <= {*sensor.fields}:
+        parts = [np.column_stack([scan.columns[name] for name in names]) for _, scan in scans]
+    elif isinstance(sensor.measurement, Mapped):
+        scans, parts = [], []
+    else:
+        scans = scans[:: len(scans) // _MOST_SOLVED + 1]
+        with np.errstate(all="ignore"):
+            parts = [_placed(engine, scan, shown) for _, scan in scans]
+    times = np.repeat([time for time, _ in scans], np.array([*map(len, parts)], dtype=np.int64))
+    rows = np.column_stack([times, np.vstack([np.empty((0, len(shown))), *parts])])
+    return rows[(np.abs(rows) < 1e15).all(axis=1)]

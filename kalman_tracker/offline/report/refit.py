@@ -1,0 +1,268 @@
+"""Fit the noise, the time offsets and the biases to a sample, as `tune` would.
+
+The engine's own innovations cannot give these: its gate cuts them off, and an error in any one of
+them shows in all. The fit uses wide gates, and associates anew until nothing changes.
+"""
+
+import math
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import closing
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from kalman_tracker.filters import linalg
+from kalman_tracker.models.model import build_model
+from kalman_tracker.offline.report.biases import STAMP, SURE, Field, Measured, Regression
+from kalman_tracker.offline.report.sensor_log import SensorLog
+from kalman_tracker.offline.tuning.estimating import Estimate, Estimation
+from kalman_tracker.offline.tuning.linearising import Lineariser, Probes
+from kalman_tracker.offline.tuning.passes import Pass, detections_of, for_fitting
+from kalman_tracker.offline.tuning.stretches import Sample, Stretch, count_of, read_sample
+from kalman_tracker.offline.tuning.unknowns import Pins, Unknown
+from kalman_tracker.offline.tuning.workers import Workers
+from kalman_tracker.parameters.settings import CONTROL, Settings
+from kalman_tracker.tracking.scan import Scan
+
+_PARTS, _PART_SCANS, _PART_DETECTIONS = 3, 80, 500  # of each sensor: enough for R within 5%
+_MOST_FITS = 4
+_WIDENINGS = (100.0, 10_000.0)  # on the R of a sensor whose tracks no other sensor shares
+_APART, _TOGETHER = 0.3, 0.6  # the share of a sensor's hits on tracks that others see too
+
+
+class Factor(NamedTuple):
+    """What the data make of one variance in the file."""
+
+    unknown: Unknown
+    factor: float
+    error: float  # of its logarithm
+
+
+def _parts(stretches: Sequence[Stretch], settings: Settings) -> list[Stretch]:
+    """Evenly spaced parts; all of a short recording."""
+
+    def head(scans: Sequence[Scan], parts: int) -> Stretch:
+        return Stretch(scans).head(parts * _PART_SCANS, parts * _PART_DETECTIONS)
+
+    stretches = [s for s in stretches if any(count_of(x) for x in s.scans if x.sensor != CONTROL)]
+    if not stretches:
+        return []
+    first = head(stretches[0].scans, _PARTS)
+    if settings.targets == "single" and settings.motion.x0:  # the prior holds at the start only
+        return [first]
+    if len(stretches) == 1 and len(first.scans) > 0.7 * len(stretches[0].scans):
+        return list(stretches)
+    places = [divmod(part * len(stretches) / _PARTS, 1) for part in range(_PARTS)]
+    chosen = [(stretches[int(index)].scans, share) for index, share in places]
+    return [head(scans[round(share * len(scans)) :], 1) for scans, share in chosen]
+
+
+def _field_by_field(settings: Settings, stretches: Sequence[Stretch]) -> Settings:
+    """With each R as a matrix of numbers; a mean one where the messages bring their own."""
+    changes: dict[str, Any] = {"filter.degrees_of_freedom": None}
+    for name, sensor in build_model(settings).sensors.items():
+        R, scans = sensor.R, [s for part in stretches for s in part.scans if s.sensor == name]
+        if sensor.settings.covariance == "message":
+            stated = [linalg.diagonals(s.noise) for s in scans if s.noise is not None]
+            variances = np.vstack([np.empty((0, len(sensor.fields))), *stated])
+            variances = variances[np.isfinite(variances).all(axis=1) & (variances > 0).all(axis=1)]
+            if len(variances):
+                R = np.diag(variances.mean(axis=0))
+                changes[f"sensors.{name}.covariance"] = "yaml"
+        if R is not None:
+            changes[f"sensors.{name}.R"] = R.ravel().tolist()
+    return settings.changed(changes)
+
+
+class Passes:
+    """The engine's way through all parts of the sample."""
+
+    def __init__(self, settings: Settings, stretches: Sequence[Stretch]):
+        self.settings = settings
+        self._runs = [(run, run.targets()) for run in (Pass(settings, s) for s in stretches)]
+
+    def log(self, sensor: str) -> SensorLog:
+        """One sensor's innovations."""
+        log = SensorLog(sensor, self.settings)
+        for run, _ in self._runs:
+            for moment in run.of(sensor):
+                log.add(0.0, moment.outcome)
+            log.flush()
+        return log
+
+    def hits(self, sensor: str) -> Counter[int]:
+        """Its updates of confirmed tracks of real targets, by the number of sensors on each."""
+        return Counter(
+            len(targets[key])
+            for run, targets in self._runs
+            for matches in (moment.outcome.matches for moment in run.of(sensor))
+            for key in matches.keys[matches.confirmed].tolist()
+            if key in targets
+        )
+
+    def shared(self, sensor: str) -> float:
+        """The share of those on tracks that other sensors see too."""
+        hits = self.hits(sensor)
+        return 1 - hits[1] / total if (total := sum(hits.values())) else 0.0
+
+    def sigmas(self) -> dict[Field, float]:
+        """The usual noise of each field, for the sensors that always measure all of theirs."""
+        sigmas = {}
+        for name, sensor in self.settings.sensors.items():
+            scans = [(m.scan, run) for run, _ in self._runs for m in run.of(name)]
+            scans = [(scan, run) for scan, run in scans if count_of(scan)]
+            if any(scan.measured is not None for scan, _ in scans):
+                continue
+            some = [
+                (detections_of(s, run.stepper), run) for s, run in scans[:: len(scans) // 9 + 1]
+            ]
+            variances = [linalg.diagonals(found.R) for found, _ in some if len(found.z)]
+            if variances and not sensor.noises:
+                usual = np.sqrt(np.median(np.vstack(variances), axis=0)).tolist()
+                sigmas |= {(name, f): sigma for f, sigma in zip(sensor.fields, usual, strict=True)}
+        return sigmas
+
+    def regression(self, reference: str) -> Regression | None:
+        """None if there is no target. Without a reference, the clocks are taken as right."""
+        parts = [Lineariser(*run, Probes((), ()), bool(reference)).rows() for run in self._runs]
+        fields = {name: sensor.fields for name, sensor in self.settings.sensors.items()}
+        found = [part for part in parts if part is not None]
+        first = next(iter(fields))
+        return Regression(found, fields, reference or first) if found else None
+
+
+class Refit:
+    """Raises a TrackerError if the sample cannot be fitted."""
+
+    def __init__(self, source: Path, settings: Settings, sample: Sample, tick: Callable[[], None]):
+        self._source, self._settings, self._tick = source, settings, tick
+        self._read_parts = {self._offsets(settings): _parts(sample.stretches, settings)}
+        self._parts = self._read_parts[self._offsets(settings)]
+        self._start = _field_by_field(settings, self._parts)
+        self.scans = sum(len(part.scans) for part in self._parts)
+        self.biases: dict[Field, Measured] = {}
+        for attempt in range(_MOST_FITS):
+            self._estimate = self._fit()
+            self.reference, self.is_smooth = self._estimate.reference, self._estimate.is_smooth
+            self.fitted = self._passes(self._estimate.guess)
+            if not ((attempt == 0 and self._join_twins()) or self._find_biases()):
+                break
+
+    @staticmethod
+    def _offsets(settings: Settings) -> tuple[float, ...]:
+        return tuple(sensor.time_offset for sensor in settings.sensors.values())
+
+    def _read(self, settings: Settings) -> list[Stretch]:
+        """The fit asks for other time offsets only where a sensor moves, and so only of a bag."""
+        offsets = self._offsets(settings)
+        views = (scan.viewpoint for part in self._parts for scan in part.scans)
+        moves = any(v.velocity.any() or v.angular_velocity.any() for v in filter(None, views))
+        if moves and offsets not in self._read_parts:
+            self._parts = _parts(read_sample(self._source, settings).stretches, settings)
+            self._read_parts = {offsets: self._parts}
+        return self._corrected(self.biases)
+
+    def _corrected(self, biases: Mapping[Field, Measured]) -> list[Stretch]:
+        def corrected(scan: Scan) -> Scan:
+            if scan.sensor == CONTROL:
+                return scan
+            own = {f: scan.columns[f] - b.value for (s, f), b in biases.items() if s == scan.sensor}
+            is_stated = self._start.sensors[scan.sensor].covariance == "yaml"
+            noise = None if is_stated else scan.noise
+            return replace(scan, columns={**scan.columns, **own}, noise=noise)
+
+        return [Stretch([*map(corrected, part.scans)]) for part in self._parts]
+
+    def _fit(self) -> Estimate:
+        with closing(Workers(1)) as workers:
+            estimation = Estimation(self._start, Pins(()), workers, self._read)
+            return estimation.run(lambda _: self._tick())
+
+    def _passes(self, guess: Any) -> Passes:
+        self._tick()
+        unknowns = self._estimate.unknowns
+        settings = for_fitting(unknowns.settings).changed(unknowns.values(guess))
+        return Passes(settings, self._corrected(self.biases))
+
+    def _with(self, found: Mapping[Field, Measured]) -> dict[Field, Measured]:
+        """The biases so far, and what was found beyond them."""
+        return self.biases | {
+            field: Measured(self.biases.get(field, (0.0,))[0] + value, error)
+            for field, (value, error) in found.items()
+            if field[1] != STAMP
+        }
+
+    def _find_biases(self) -> bool:
+        """Whether the noise has to be fitted again."""
+        if not (regression := self.fitted.regression(self.reference)):
+            return False
+        sigmas = self.fitted.sigmas()
+        found = regression.select(sigmas, self.biases)
+        self.biases = self._with(found)
+        return any(abs(found[f].value) > sigmas[f] / 4 for f in found.keys() & sigmas.keys())
+
+    def _join_twins(self) -> bool:
+        """A large bias or lag gives each target a track per sensor, and both fit well."""
+        fitted, settings, joined = self.fitted, self.fitted.settings, False
+        heard = [name for name in settings.sensors if fitted.log(name).usable]
+        others = [name for name in heard if name != (self.reference or heard[0])]
+        for name in [name for name in others if fitted.shared(name) < _APART]:
+            for biases, offset in self._alignments(name):
+                shift = {f"sensors.{name}.time_offset": settings.sensors[name].time_offset + offset}
+                if (
+                    Passes(settings.changed(shift), self._corrected(biases)).shared(name)
+                    > _TOGETHER
+                ):
+                    self.biases, self._start, joined = biases, self._start.changed(shift), True
+                    break
+        return joined
+
+    def _alignments(self, name: str) -> Iterator[tuple[dict[Field, Measured], float]]:
+        """Guesses at a sensor's biases and time offset, from ever wider gates."""
+        settings, key = self.fitted.settings, f"sensors.{name}"
+        R = build_model(settings).sensors[name].R
+        for widening in () if R is None else _WIDENINGS:
+            self._tick()
+            wide = {f"{key}.R": (np.asarray(R) * widening).ravel().tolist()}
+            wide_settings = settings.changed({**wide, f"{key}.starts_tracks": False})
+            passes = Passes(wide_settings, self._corrected(self.biases))
+            if regression := passes.regression(self.reference):
+                sigmas = self.fitted.sigmas()
+                found = regression.select({f: 2 * sigmas[f] for f in sigmas if f[0] == name})
+                offset, error = found.get((name, STAMP), (0.0, 0.0))
+                yield self._with(found), offset if abs(offset) > SURE * error else 0.0
+
+    def _estimates(self) -> Iterator[tuple[Unknown, float, float, bool]]:
+        found = self._estimate
+        columns = (found.guess.tolist(), found.errors.tolist(), found.determined.tolist())
+        return zip(found.unknowns.free, *columns, strict=True)
+
+    def factors(self) -> list[Factor]:
+        """The variances that the data say something about."""
+        return [
+            Factor(unknown, math.exp(guess), error)
+            for unknown, guess, error, determined in self._estimates()
+            if determined and not unknown.is_offset
+        ]
+
+    def offsets(self) -> dict[str, Measured]:
+        """The seconds to add to each sensor's stamps, beyond the file's, to match the reference."""
+        new, old = self.fitted.settings.sensors, self._settings.sensors
+        found = {self.reference: Measured(0.0, 0.0)} if self.reference else {}
+        for unknown, _, error, _ in self._estimates():
+            if unknown.is_offset and math.isfinite(error):
+                [name] = unknown.sensors
+                found[name] = Measured(new[name].time_offset - old[name].time_offset, error)
+        return found
+
+    def with_stated_motion(self) -> Passes:
+        """With everything fitted but the process noise."""
+        process = [unknown.process for unknown in self._estimate.unknowns.free]
+        return self._passes(np.where(process, 0.0, self._estimate.guess))
+
+    def as_stated(self) -> Passes:
+        """The same scans under the user's own settings."""
+        return Passes(self._settings, self._parts)

@@ -1,0 +1,83 @@
+"""One pass of the engine, as configured, over a whole recording."""
+
+import itertools
+from collections.abc import Iterator
+from pathlib import Path
+
+from kalman_tracker.arrays import NANOSECONDS
+from kalman_tracker.errors import InputError
+from kalman_tracker.messages.auxiliary import Status
+from kalman_tracker.offline.csv_cells import write_stamp
+from kalman_tracker.offline.recording import Recorded, read_scans
+from kalman_tracker.offline.report.scoring import SAME_STAMP, Score, comparable_states
+from kalman_tracker.offline.report.sensor_log import SensorLog
+from kalman_tracker.offline.report.track_log import TrackLog
+from kalman_tracker.offline.report.truth import Truth
+from kalman_tracker.offline.tuning.stretches import sample_of
+from kalman_tracker.parameters.settings import Settings
+from kalman_tracker.tracking.engine import Engine
+
+
+class Survey:
+    """What is kept of the pass. Times are seconds from the first stamp, and never start again."""
+
+    def __init__(self, source: Path, settings: Settings, truth: Path | None = None):
+        self.source, self.settings = source, settings
+        # The scans come in order, so the engine need not keep its past.
+        self.engine = Engine(settings.changed({"timing.window": 0.0, "output.lag": 0.0}))
+        self.inputs = {name: SensorLog(name, settings) for name in settings.inputs}
+        self.tracks = TrackLog(self.engine.names)
+        self.score = truth and Score(Truth(truth, comparable_states(self.engine)), self.engine)
+        self.statuses: list[Status] = []  # of a bag
+        self.first_stamp: int | None = None
+        self.restarts = 0
+        self.sample = sample_of(self._tracked(), settings)
+
+    def _tracked(self) -> Iterator[Recorded]:
+        records = read_scans(self.source, self.settings, self.statuses)
+        for number, (_, epoch) in enumerate(itertools.groupby(records, lambda r: r.epoch)):
+            if number:
+                self._start_again()
+            yield from self._epoch(epoch, self.tracks.duration)
+        self.tracks.finish()
+        if self.score:
+            self.score.flush()
+
+    def _start_again(self) -> None:
+        self.restarts += 1
+        self.engine.reset()
+        self.tracks.start_again()
+        if self.score:
+            self.score.start_again()
+
+    def _epoch(self, records: Iterator[Recorded], time: float) -> Iterator[Recorded]:
+        origin = None
+        for stamp, group in itertools.groupby(records, lambda record: record.scan.stamp):
+            if origin is None:
+                origin = stamp - round(time * NANOSECONDS)
+            if self.first_stamp is None:
+                self.first_stamp = stamp
+            self._compare(time, stamp)
+            time, same = (stamp - origin) / NANOSECONDS, list(group)
+            for record in same:
+                self._process(time, record)
+            self.tracks.add(time, self.engine.tracks(), [record.scan for record in same])
+            yield from same
+        self._compare(time, (self.engine.stamp or 0) + 2 * SAME_STAMP)
+        for log in self.inputs.values():
+            log.flush()
+
+    def _process(self, time: float, record: Recorded) -> None:
+        scan, log = record.scan, self.inputs[record.scan.sensor]
+        try:
+            log.add(time, self.engine.process(scan))
+        except InputError as error:
+            raise InputError(
+                f"{self.source}, at stamp {write_stamp(scan.stamp)}: {error}"
+            ) from None
+        if record.arrival is not None:
+            log.delays.offer((time, (record.arrival - scan.stamp) / NANOSECONDS))
+
+    def _compare(self, time: float, until: int) -> None:
+        if self.score and self.engine.stamp is not None:
+            self.score.compare(time, self.engine.stamp, until)

@@ -1,0 +1,131 @@
+"""The published tracks: all their lifetimes, samples of the whole run, and one stretch in full."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from kalman_tracker.arrays import Floats, Ints
+from kalman_tracker.filters import linalg
+from kalman_tracker.offline.report.bounded import Sums, Thinned
+from kalman_tracker.offline.tuning.stretches import count_of
+from kalman_tracker.tracking.scan import Scan
+from kalman_tracker.tracking.tracks import Tracks
+
+_OVERVIEW_ROWS, _CLOSE_UP_ROWS = 120_000, 60_000
+_ROWS_PER_FRAME = 30  # what a frame costs in memory beside its rows
+_CLOSE_UP_SECONDS = 15.0
+_BUFFERED = 1000
+
+
+class Frame(NamedTuple):
+    """One stamp."""
+
+    time: float
+    ids: Ints  # unique over the whole recording
+    means: Floats
+    sigmas: Floats
+    spreads: Floats  # (N, k, k): the covariance of the states that the map shows
+    scans: Sequence[Scan]
+
+    @property
+    def weight(self) -> int:
+        """A measure of its memory."""
+        return len(self.ids) + sum(map(count_of, self.scans)) + _ROWS_PER_FRAME
+
+
+def map_states(names: tuple[str, ...]) -> list[int]:
+    """Two coordinates of the position; without them, one state to show against time."""
+    placed = [names.index(name) for name in "xyz" if name in names]
+    return placed[:2] or [0]
+
+
+class TrackLog:
+    """Where time starts again, ids go on from the highest so far."""
+
+    def __init__(self, names: tuple[str, ...]):
+        self.names, self.shown = names, map_states(names)
+        self.overview: Thinned[Frame] = Thinned(_OVERVIEW_ROWS)
+        self.close_up: list[Frame] = []  # the stretch with the most tracks
+        self.sums = Sums()  # stamps, tracks
+        self.count, self.duration = 0, 0.0
+        self._first_id = 0
+        self._lives = np.full((2, 64), np.nan)
+        self._classes = np.full(64, "", dtype=object)
+        self._stretch: list[Frame] = []
+        self._load, self._best = 0, -1
+        self._sizes: list[tuple[float, int]] = []
+
+    def start_again(self) -> None:
+        """The engine's ids start from 1 again."""
+        self._first_id = self.count
+
+    def add(self, time: float, tracks: Tracks, scans: Sequence[Scan]) -> None:
+        """Note the tracks after a stamp's scans."""
+        ids, self.duration = tracks.ids + self._first_id, time
+        self.count = max(self.count, int(ids.max(initial=0)))
+        while self.count >= len(self._classes):
+            self._lives = np.hstack([self._lives, np.full_like(self._lives, np.nan)])
+            self._classes = np.append(self._classes, np.full_like(self._classes, ""))
+        self._lives[0, ids], self._lives[1, ids] = np.fmin(self._lives[0, ids], time), time
+        self._classes[ids] = tracks.classes
+        sigmas = np.sqrt(np.maximum(linalg.diagonals(tracks.covariances), 0.0))
+        spreads = tracks.covariances[:, self.shown][:, :, self.shown]
+        frame = Frame(time, ids, tracks.means, sigmas, spreads, scans)
+        self.overview.offer(frame, weight := frame.weight)
+        is_long = self._stretch and time - self._stretch[0].time > _CLOSE_UP_SECONDS
+        if is_long or self._load > _CLOSE_UP_ROWS:
+            self._end_stretch()
+        self._stretch.append(frame)
+        self._load += weight
+        self._sizes.append((time, len(ids)))
+        if len(self._sizes) >= _BUFFERED:
+            self._add_sizes()
+
+    def finish(self) -> None:
+        """Call at the end of the recording."""
+        self._end_stretch()
+        self._add_sizes()
+
+    def _end_stretch(self) -> None:
+        if (rows := sum(len(frame.ids) for frame in self._stretch)) > self._best:
+            self.close_up, self._best = self._stretch, rows
+        self._stretch, self._load = [], 0
+
+    def _add_sizes(self) -> None:
+        times, sizes = np.array(self._sizes, dtype=float).reshape(-1, 2).T
+        self.sums.add(times, {"stamps": np.ones(len(times)), "tracks": sizes})
+        self._sizes = []
+
+    def lives(self) -> tuple[Ints, Floats, Floats]:
+        """Each track's id, and the first and last time at which it was published."""
+        ids = np.flatnonzero(np.isfinite(self._lives[0]))
+        return ids, self._lives[0, ids], self._lives[1, ids]
+
+    def class_of(self, track: int) -> str:
+        """Its last class."""
+        return str(self._classes[track])
+
+
+class Paths(NamedTuple):
+    """The rows of some frames, in order of id and then of time."""
+
+    times: Floats
+    ids: Ints
+    means: Floats
+    sigmas: Floats
+    spreads: Floats
+
+    @staticmethod
+    def of(frames: Sequence[Frame]) -> "Paths":
+        """From one frame or more."""
+        times = np.repeat([frame.time for frame in frames], [len(frame.ids) for frame in frames])
+        columns = [np.concatenate([getattr(f, name) for f in frames]) for name in Paths._fields[1:]]
+        order = np.argsort(columns[0], kind="stable")
+        return Paths(times[order], *(column[order] for column in columns))
+
+    def by_track(self) -> dict[int, slice]:
+        """Each track's rows, the longest first."""
+        ids, starts, counts = np.unique(self.ids, return_index=True, return_counts=True)
+        order = np.argsort(-counts, kind="stable")
+        return {int(ids[i]): slice(starts[i], starts[i] + counts[i]) for i in order}

@@ -1,0 +1,84 @@
+"""Read the true states from a CSV file."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from kalman_tracker.arrays import Floats, Ints
+from kalman_tracker.errors import InputError
+from kalman_tracker.filters.beliefs import join, take
+from kalman_tracker.offline.csv_table import open_table
+from kalman_tracker.tracking.detections import LARGEST_VALUE
+from kalman_tracker.tracking.spool import Spool
+
+
+class Objects(NamedTuple):
+    """Rows of the truth."""
+
+    stamps: Ints
+    ids: Ints  # numbered from 0 in the order in which they appear
+    values: Floats  # (N, k); NaN where unknown
+
+
+class Truth:
+    """The whole file is checked at once and kept on disk, unless it is unsorted."""
+
+    def __init__(self, path: Path, states: tuple[str, ...]):
+        if not path.exists() or path.is_dir():
+            raise InputError(f"--truth is {path}, but there is no such CSV file.")
+        self._blocks: Spool[Objects] = Spool()
+        self._sorted, newest = True, None
+        numbers: dict[str, int] = {}
+        with open_table(path, ["id", "track_id", *states]) as table:
+            columns = {name: at for name in states if (at := table.find(name)) is not None}
+            if not columns:
+                raise table.error(
+                    table.header_line,
+                    f"no column is named as a state ({' '.join(states)}). The header has: "
+                    f"{', '.join(table.header)}.",
+                )
+            named = [at for at in map(table.find, ("id", "track_id")) if at is not None]
+            for block in table.blocks():
+                stamps = table.stamps(block)
+                names = table.texts(block, named[0]) if named else [""] * len(stamps)
+                ids = np.array([numbers.setdefault(name, len(numbers)) for name in names])
+                values = np.column_stack([table.numbers(block, at) for at in columns.values()])
+                values[np.abs(values) > LARGEST_VALUE] = np.nan
+                steps = np.diff(stamps, prepend=stamps[0] if newest is None else newest)
+                self._sorted, newest = self._sorted and bool((steps >= 0).all()), stamps[-1]
+                self._blocks.append(Objects(stamps, ids, values))
+        if newest is None:
+            raise InputError(f"{path} has no rows below its header in line {table.header_line}.")
+        self.path, self.names, self.objects = path, tuple(columns), len(numbers)
+
+    def __iter__(self) -> Iterator[Objects]:
+        """The objects at each stamp, in order."""
+        rest: list[Objects] = []
+        for block in self._blocks if self._sorted else [self._in_order()]:
+            rows = join(rest[0], block) if rest else block
+            cuts = np.flatnonzero(np.diff(rows.stamps)) + 1
+            *whole, last = (
+                Objects(*p) for p in zip(*(np.split(c, cuts) for c in rows), strict=True)
+            )
+            for objects in whole:
+                yield self._checked(objects)
+            rest = [last]
+        yield self._checked(rest[0])
+
+    def _in_order(self) -> Objects:
+        rows = Objects(*map(np.concatenate, zip(*self._blocks, strict=True)))
+        return take(rows, np.argsort(rows.stamps, kind="stable"))
+
+    def _checked(self, objects: Objects) -> Objects:
+        """A row may be repeated, as it is where the truth was logged beside each scan."""
+        _, firsts, inverse = np.unique(objects.ids, return_index=True, return_inverse=True)
+        if len(firsts) == len(objects.ids):
+            return objects
+        if not np.array_equal(objects.values[firsts[inverse]], objects.values, equal_nan=True):
+            raise InputError(
+                f"{self.path} has different rows of one object at stamp {objects.stamps[0] / 1e9:.9g}: "
+                "tell objects apart by a column named id."
+            )
+        return take(objects, firsts)
