@@ -76,6 +76,7 @@ class _Span:
     newest: int
     heard: int  # `elapsed` when the newest stamp came
     step: int = 0  # the largest recent gap between stamps
+    gap: int = 0  # the last one
     on_clock: bool = False
     was_on_clock: bool = False
     members: set[str] = field(default_factory=set)  # the sensors whose own stamps make it up
@@ -84,6 +85,16 @@ class _Span:
 def _leap(earlier: Entry | None, later: Entry) -> int:
     """How much further a sensor's stamps have gone than the time between its messages."""
     return later.stamp - earlier.stamp - (later.elapsed - earlier.elapsed) if earlier else 0
+
+
+def _keeps_pace(source: _Source, entry: Entry) -> bool:
+    """Three stamps at about even, long steps are a slow sensor in fast playback, and not wild."""
+    held, spare = source.held, source.spare
+    if not held or (len(held) == 1 and not spare):
+        return False
+    earliest = held[-2] if len(held) > 1 else spare[-1]
+    first, second = held[-1].stamp - earliest.stamp, entry.stamp - held[-1].stamp
+    return min(first, second) > max(first // 2, second // 2, FIRST_STEP)
 
 
 class Timeline:
@@ -198,7 +209,12 @@ class Timeline:
         """Hold a message that does not fit the timeline, and see whether time has jumped."""
         span = self._span
         held, displaced = source.held, []
-        if held and not self._follows(held[-1], entry):
+        is_steady = _keeps_pace(source, entry)
+        if is_steady:
+            if len(held) == 1:
+                held.appendleft(source.spare[-1])
+            source.spare.clear()
+        elif held and not self._follows(held[-1], entry):
             displaced = [] if span else self._refuse(held)
             held, source.spare = source.spare, held
             if held and not self._follows(held[-1], entry):
@@ -210,7 +226,7 @@ class Timeline:
 
         jump = None
         if span is None:
-            if not self._can_start(entry):
+            if not (is_steady or self._can_start(entry)):
                 return Verdict(refused=displaced)
         elif not self._has_jumped(span, source):
             return Verdict(refused=self._refuse([entry]))
@@ -314,8 +330,8 @@ class Timeline:
             span = self._span = _Span(entry.stamp, entry.stamp, entry.elapsed)
         if entry.stamp >= span.newest:
             # A silence is no rate: a step counts only as far as it outran the node's clock.
-            step = min(entry.stamp - span.newest, FIRST_STEP)
-            if step:
+            if gap := entry.stamp - span.newest:
+                step, span.gap = min(gap, max(FIRST_STEP, span.gap)), gap
                 span.step = max(step - (entry.elapsed - span.heard), span.step // 2, 1)
             span.newest, span.heard = entry.stamp, entry.elapsed
             span.on_clock = self._fits_clock(entry.stamp, self.now - self.elapsed + entry.elapsed)

@@ -71,12 +71,14 @@ def body_twists(tracks: Tracks, orientations: Floats) -> tuple[Floats, Floats]:
             forward, names, covariances, UNKNOWN_VARIANCE
         )
     twists = values(tracks, TWIST)
-    covariances = covariance_over(TWIST, names, covariances, UNKNOWN_VARIANCE)
     if orientations.ndim == 1:
-        return twists, covariances
+        return twists, covariance_over(TWIST, names, covariances, UNKNOWN_VARIANCE)
     turn = np.zeros((len(tracks), 6, 6))
     turn[:, :3, :3] = turn[:, 3:, 3:] = rotations.matrix_from_quaternion(orientations)
-    covariances = turn.swapaxes(1, 2) @ covariances @ turn
+    covariances = turn.swapaxes(1, 2) @ covariance_over(TWIST, names, covariances, 0.0) @ turn
+    # Rotated with the rest, the variance of an unknown vz would swamp vx at the slightest tilt.
+    lacking = np.array([name not in names for name in TWIST], dtype=float)
+    covariances.reshape(-1, 36)[:, ::7] += UNKNOWN_VARIANCE * (lacking @ (turn * turn) > 0.25)
     return (twists[:, None] @ turn)[:, 0], (covariances + covariances.swapaxes(1, 2)) / 2
 
 

@@ -268,3 +268,12 @@ def test_an_unknown_height_does_not_void_a_planar_detection():
     rig = mounted(sensor("lidar"))
     [step] = rig.see("lidar", START, (1, 0, math.nan), (math.inf, 0, 0), frame="laser")
     assert (step.outcome.invalid, step.outcome.started) == (1, 1)
+
+
+def test_a_slight_tilt_leaves_the_variance_of_a_planar_twist():
+    rig = Rig(sensor("lidar"), targets="single", motion={"P0": "1 1 4 1"})
+    rig.wanted = ["~/odometry"]
+    tilted = Rotation.from_euler("xyz", (0.02, 0.02, math.pi / 2)).as_quat()
+    rig.send("/lidar", messages.pose_array(NOW, [(0, 0)], [tilted]))
+    twist = messages.decode("nav_msgs/Odometry", rig.sent[-1][1])["twist"]
+    assert twist["covariance"][::7] == pytest.approx([1, 4, 1e6, 1e6, 1e6, 1e6], rel=0.01)

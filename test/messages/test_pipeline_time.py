@@ -169,6 +169,19 @@ def test_a_bag_without_simulated_time_is_tracked_at_any_speed(speed, period):
     assert "use_sim_time" in rig.status().message
 
 
+@pytest.mark.parametrize("period", [8.0, 30.0, 600.0])
+@pytest.mark.parametrize("pause", [0.001, 0.7])
+def test_a_very_slow_sensor_is_tracked_in_fast_playback(period, pause):
+    rig = Rig(now=WALL, targets="single")
+    stamps = [START + step * period * (1 + step % 2 / 100) for step in range(8)]
+    for stamp in stamps:
+        rig.see("lidar", stamp, (0, 0))
+        rig.now += pause
+        rig.tick()
+    assert [step.scan.stamp for step in rig.steps] == list(map(ns, stamps))
+    assert rig.count("late") == rig.count("early") == 0
+
+
 def test_a_jump_ahead_is_believed_once_a_second_message_follows():
     rig = Rig(now=WALL)
     drive(rig, range(10))

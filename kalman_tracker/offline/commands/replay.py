@@ -34,7 +34,8 @@ def run(arguments: Namespace) -> None:
         if name not in replay.tally.inputs and not replay.statuses:
             warn(f"{arguments.input} gave no scan of {name}.")
     count = replay.tally.highest_id
-    if not count and any(counts["detections"] for counts in replay.tally.inputs.values()):
+    detections = sum(counts.get("detections", 0) for counts in replay.tally.inputs.values())
+    if not count and detections >= settings.tracks.confirm_hits:
         warn(
             f"No track was confirmed. That takes {settings.tracks.confirm_hits} detections "
             f"(tracks.confirm_hits) at most {settings.tracks.tentative_timeout:g} s apart "
