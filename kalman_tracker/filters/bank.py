@@ -41,14 +41,15 @@ def reweighted(weights: Floats, log_likelihoods: Floats) -> Floats:
     best = logs.max(axis=-1, keepdims=True)
     explained = best > -np.inf
     new = np.where(explained, np.exp(logs - np.where(explained, best, 0.0)), weights)
-    return new / new.sum(axis=-1, keepdims=True)
+    new /= new.sum(axis=-1, keepdims=True)
+    return new
 
 
 def collapse_seen(
     space: Space, means: Floats, covariances: Floats | None, weights: Floats
 ) -> Gaussians:
     """The moments of expected measurements, without the members that the sensor cannot see."""
-    seen = np.isfinite(means).all(axis=2)
+    seen = np.isfinite(means.sum(axis=2))
     if not seen.all():
         # With none seen, the NaN stays, and the gate takes nothing.
         hidden = ~seen & (seen & (weights > 0)).any(axis=1, keepdims=True)
@@ -77,7 +78,7 @@ class Bank(Estimator):
         members, before = belief.weights.shape[1], belief.flat
         z, R = z.repeat(members, axis=0), R if R.ndim == 2 else R.repeat(members, axis=0)
         y, H, R = iterated.linearise(before, look, z, R, self._iterations)
-        seen = np.isfinite(y).all(axis=1) & np.isfinite(H).all(axis=(-1, -2))
+        seen = np.isfinite(y.sum(axis=1) + H.sum(axis=(-1, -2)))
         if not seen.all():
             y, H = np.where(seen[:, None], y, 0.0), np.where(seen[:, None, None], H, 0.0)
         _, fits = linalg.gaussian_terms(y, linalg.sandwich(H, before.covariances) + R)

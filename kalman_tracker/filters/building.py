@@ -24,7 +24,7 @@ _POSITION = ("x", "y", "z")
 
 # The types that each key goes with.
 _USERS = {
-    "iterations": ("ekf", "imm"),
+    "iterations": ("ekf", "ukf", "imm"),
     "degrees_of_freedom": ("kf", "ekf", "ukf", "particle"),
     "alpha": ("alpha_beta", "alpha_beta_gamma"),
     "beta": ("alpha_beta", "alpha_beta_gamma"),
@@ -77,7 +77,7 @@ def _check_heavy_tails(settings: Settings) -> None:
     if settings.filter.iterations > 1:
         raise ParameterError(
             "filter.iterations would fit the very outliers that filter.degrees_of_freedom "
-            "discounts: keep one, or use ukf with degrees_of_freedom."
+            "discounts: keep one."
         )
     for name, sensor in settings.sensors.items():
         if sensor.adaptive_noise:
@@ -89,9 +89,9 @@ def _check_heavy_tails(settings: Settings) -> None:
 
 def _gaussian(kind: str, settings: Settings, model: Model) -> Estimator:
     own, space = settings.filter, model.space
-    if own.iterations > 1:
+    if kind == "ekf" and own.iterations > 1:
         return Iterated(space, own.iterations)
-    base = unscented.Unscented(space) if kind == "ukf" else Kalman(space, kind)
+    base = unscented.Unscented(space, own.iterations) if kind == "ukf" else Kalman(space, kind)
     if own.degrees_of_freedom is None:
         return base
     compare = unscented.by_sigma_points if kind == "ukf" else unscented.by_tangent

@@ -4,8 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping
 
 from kalman_tracker.arrays import Floats, Ints
-from kalman_tracker.filters import blending
-from kalman_tracker.filters import chi_square
+from kalman_tracker.filters import blending, chi_square
 from kalman_tracker.filters.beliefs import Belief, Gaussians
 from kalman_tracker.models.measurement import Look
 from kalman_tracker.models.motion import Step

@@ -100,7 +100,9 @@ class SteadyState(FixedGain):
         self._solved = lru_cache(maxsize=1024)(self._solve)
 
     def gains(self, periods: Floats) -> Floats:
-        distinct, places = np.unique(periods, return_inverse=True)
+        distinct, places = periods, np.arange(len(periods))
+        if len(periods) > 1:
+            distinct, places = np.unique(periods, return_inverse=True)
         # Rounded, so that stamps with jitter need no new solution each.
         digits = 17 if self._period else 2
         gains = [self._solved(float(f"{period:.{digits}g}")) for period in distinct]
@@ -119,6 +121,6 @@ class SteadyState(FixedGain):
         try:
             K = kalman.gain(solve_discrete_are(F.T, H.T, Q, sensor.R), H, sensor.R)
             settles = np.abs(np.linalg.eigvals(F - K @ H @ F)).max() < 1 - 1e-7
-        except ValueError:  # which LinAlgError is too
+        except (ValueError, np.linalg.LinAlgError):
             return none
         return K if settles else none

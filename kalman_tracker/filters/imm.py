@@ -16,7 +16,7 @@ from kalman_tracker.models.motion import Step
 
 _NOISE_FACTORS = {"agile": 10.0, "calm": 0.1}  # the modes of a file that lists none
 _DURATIONS = np.array([2.0, 10.0])
-_TAILS = 6.0  # degrees of freedom of the gate
+_TAILS = 4.0  # degrees of freedom of the gate
 _SUDDEN = ("ax", "ay", "az", "roll_rate", "pitch_rate", "yaw_rate")
 
 
@@ -48,7 +48,8 @@ class Imm(Bank):
         scale = np.sqrt(self._shares)  # the chain is reversible, so this makes its rates symmetric
         decays, axes = np.linalg.eigh(scale[:, None] * self._rates / scale)
         change = (axes[:, :-1] * np.expm1(decays[:-1] * dt)) @ axes[:, :-1].T
-        return np.maximum(np.eye(len(scale)) + change * scale / scale[:, None], 0.0)
+        chances: Floats = np.eye(len(scale)) + change * scale / scale[:, None]
+        return np.maximum(chances, 0.0)
 
     def steps(self, step: Step) -> list[Step]:
         """How each mode makes this step, over the common state."""

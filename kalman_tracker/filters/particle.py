@@ -56,7 +56,7 @@ def _clumps(offsets: Floats) -> Ints:
         # Kurtosis less squared skewness is 1 for two points, and 3 for a Gaussian.
         wholeness = np.nan_to_num(fourth / second**2 - third**2 / second**3, nan=np.inf)
         states = wholeness.argmin(axis=2)[tracks, labels]
-        labels = 2 * labels + (np.take_along_axis(centred, states[..., None], axis=2)[..., 0] > 0)
+        labels = 2 * labels + np.take_along_axis(centred > 0, states[..., None], axis=2)[..., 0]
     return labels
 
 
@@ -151,14 +151,16 @@ class ParticleFilter(Estimator):
         )
         points, weights = belief.means.copy(), belief.weights.copy()
         R = np.broadcast_to(R, (len(z), *R.shape[-2:]))
-        rows, remaining = np.arange(len(z)), np.ones(len(z))
+        rows: Ints = np.arange(len(z))
+        remaining: Floats = np.ones(len(z))  # the power of the likelihood not yet taken in
         for stage in range(_MOST_STAGES + 1):
             fits, before = self._fits(points[rows], look, z[rows], R[rows]), weights[rows]
             weights[rows] = reweighted(before, fits * remaining[:, None])
             starved = sampling.effective_share(weights[rows]) < _ENOUGH
             if stage == _MOST_STAGES or not starved.any():
                 break
-            rows, fits, before, remaining = (x[starved] for x in (rows, fits, before, remaining))
+            rows, remaining = rows[starved], remaining[starved]
+            fits, before = fits[starved], before[starved]
             power = _bearable_power(before, fits, remaining)
             kept = sampling.systematic(reweighted(before, fits * power[:, None]), random.random())
             draws = random.standard_normal(points.shape[1:])

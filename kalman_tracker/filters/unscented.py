@@ -131,10 +131,14 @@ def condition(image: Image, R: Floats) -> tuple[Floats, Floats]:
 
 
 class Unscented(kalman.Kalman):
-    """`ukf`. The transform of a linear model is the Kalman filter's, which is quicker."""
+    """`ukf`. The transform of a linear model is the Kalman filter's, which is quicker.
 
-    def __init__(self, space: Space):
+    Further iterations fit the sensor's line to sigma points of the last result, not of the prior.
+    """
+
+    def __init__(self, space: Space, iterations: int):
         super().__init__(space, "ukf")
+        self._iterations = iterations
 
     def predict(self, belief: Gaussians, step: Step) -> Gaussians:
         if _is_linear(step):
@@ -159,4 +163,11 @@ class Unscented(kalman.Kalman):
             return super().update(belief, look, z, R)
         image, innovations, R = by_sigma_points(belief, look, z, R)
         K, P = condition(image, R)
-        return Gaussians(self.space.add(belief.means, linalg.apply(K, innovations)), P)
+        after = Gaussians(self.space.add(belief.means, linalg.apply(K, innovations)), P)
+        for _ in range(self._iterations - 1):
+            image = transform(look.measure, after, self.space, look.space)
+            H = transpose(linalg.solve(after.covariances, image.root @ transpose(image.slopes)))
+            offsets = self.space.subtract(after.means, belief.means)
+            innovations = look.space.subtract(z, image.means) + linalg.apply(H, offsets)
+            after = kalman.correct(self.space, belief, innovations, H, R + image.rest)
+        return after

@@ -48,6 +48,8 @@ def _check(settings: Settings) -> None:
             raise ParameterError(
                 f"motion.modes cannot call a mode {name!r}: use letters, digits and _."
             )
+    if motion.static:  # their names are checked as those of a model of their own
+        build_motion("motion", DynamicsSettings("constant_position", motion.static), settings)
     for field in fields(DynamicsSettings):
         if field.name not in _SHARED and getattr(motion, field.name):
             raise ParameterError(

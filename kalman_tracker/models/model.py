@@ -120,9 +120,10 @@ def model_warnings(settings: Settings) -> list[str]:
     """Advice on a model that is valid, but may not be what was meant."""
     if len(settings.inputs) < 2:
         return []
-    sections = {"motion": settings.motion} | {
+    sections: dict[str, object] = {"motion": settings.motion} | {
         f"sensors.{name}": sensor for name, sensor in settings.sensors.items()
     }
+    sections |= {f"motion.modes.{name}": mode for name, mode in settings.motion.modes.items()}
     return [
         f"{key}.{name} is constant, but {len(settings.inputs)} inputs "
         f"({' '.join(settings.inputs)}) make steps of different lengths, and it is applied in full "

@@ -31,7 +31,7 @@ class FilterSettings:
     )
     iterations: int = integer(
         1,
-        "For `ekf` and `imm`: the most times that an update linearises the sensor.",
+        "For `ekf`, `ukf` and `imm`: the most times that an update linearises the sensor.",
         least=1,
         most=100,
         live=True,
