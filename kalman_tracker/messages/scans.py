@@ -112,4 +112,5 @@ class ScanMaker:
             noise.measured,
             viewpoint,
             noise.turn,
+            self._sensor.one_per_message,
         )

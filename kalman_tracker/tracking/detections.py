@@ -35,6 +35,7 @@ class Detections(NamedTuple):
     stated_noise: bool  # R is the parameter file's, not the message's
     noise_turn: Floats | None = None  # see `Scan`
     units: Floats | None = None  # (M,) each one's `tracks.noise_unit`, once R is scaled by it
+    lone: bool = False  # its one detection is not all that the sensor sees
 
     def noise(self, rows: Ints) -> Floats:
         """R of the given detections."""
@@ -105,6 +106,7 @@ def prepare(scan: Scan, sensor: Sensor, limit: int) -> Detections:
         below_score=valid_count - len(rows),
         stated_noise=scan.noise is None or scan.noise_turn is not None,
         noise_turn=scan.noise_turn,
+        lone=len(z) == 1 and (scan.lone or sensor.settings.one_per_message),
     )
 
 

@@ -66,6 +66,12 @@ def own_misses(table: TrackTable, missed: Mask, detections: Detections) -> Mask:
     return own
 
 
+def passed_over(table: TrackTable, hit: Ints) -> Mask:
+    """With a message per target: the tracks not seen since before the last time of those hit."""
+    passed: Mask = table.seen < table.seen[hit].max(initial=np.iinfo(np.int64).min)
+    return passed
+
+
 def record_hits(table: TrackTable, tracks: Ints, detections: Detections, rows: Ints) -> TrackTable:
     """Note that each of `tracks` was seen in the detection at the same place in `rows`."""
     hits = table.hits[tracks] + 1

@@ -31,6 +31,7 @@ class Scan:
     measured: Mask | None = None  # (m,): False for fields that this scan leaves out
     viewpoint: Viewpoint | None = None  # None takes `sensors.NAME.pose`
     noise_turn: Floats | None = None  # (m, m); set if `noise` is only the YAML's R, turned by this
+    lone: bool = False  # see `one_per_message`; for a type that only the bag names
 
 
 def _no_ints() -> Ints:

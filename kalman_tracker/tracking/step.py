@@ -18,7 +18,7 @@ from kalman_tracker.tracking.association import Associator
 from kalman_tracker.tracking.detections import Detections
 from kalman_tracker.tracking.evidence import Evidence
 from kalman_tracker.tracking.gating import Pairs, gate
-from kalman_tracker.tracking.life import Life, own_misses, record_hits
+from kalman_tracker.tracking.life import Life, own_misses, passed_over, record_hits
 from kalman_tracker.tracking.mapping import sight
 from kalman_tracker.tracking.merging import Merger
 from kalman_tracker.tracking.noise import Noise
@@ -129,7 +129,9 @@ class Stepper:
         expected = self.estimator.expect(belief, detections.look)
         expected = self._starter.expected(expected, table, means, detections)
         pairs = self._gate(table, means, expected, detections)
-        visible = in_view(means, detections)
+        visible, is_lone = in_view(means, detections), detections.lone and not self._single
+        if is_lone:
+            visible &= np.bincount(pairs.tracks, minlength=len(means)) > 0
         if self._soft:
             matched, (table, belief), claimed = self._soft.update(
                 snapshot.tracks, pairs, detections, visible
@@ -142,6 +144,8 @@ class Stepper:
         hit = np.zeros(len(means), dtype=bool)
         hit[matched.tracks] = True
         missed = ~hit & visible
+        if is_lone:
+            missed &= passed_over(table, matched.tracks)
         missed_count = int(np.count_nonzero(missed & table.confirmed))
         missed = own_misses(table, missed, detections)
         if self._evidence:

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from kalman_tracker import Tracker
 from kalman_tracker.errors import ParameterError
 from kalman_tracker.messages.cdr_writer import encode
 from kalman_tracker.messages.layouts import parse_definitions
@@ -341,3 +342,25 @@ def test_a_sensor_too_slow_to_confirm_a_track_is_told_so(timeout, is_told):
         rig.wait(2)
     assert ("raise tracks.tentative_timeout" in rig.status().message) == is_told
     assert any(map(len, rig.published)) != is_told
+
+
+@pytest.mark.parametrize("spacing", [1.0, 10.0])
+@pytest.mark.parametrize("stagger", [0.0, 0.001])
+def test_targets_that_come_in_a_message_each_are_all_tracked(spacing, stagger):
+    sensors = sensor("lidar", "geometry_msgs/PoseStamped")
+    rig, tracker = Rig(sensors), Tracker.from_dict({"sensors": sensors})
+    for step in range(3):
+        rig.now += 0.1
+        for target in range(6):
+            stamp, (x, y) = ns(rig.now + target * stagger), (step / 10, target * spacing)
+            rig.send("/lidar", messages.pose_stamped(stamp, (x, y)))
+            tracks = tracker.update("lidar", stamp / 1e9, {"x": x, "y": y})
+    assert rig.published[-1].ids.tolist() == [1, 2, 3, 4, 5, 6] and rig.count("started") == 6
+    assert tracks.means == pytest.approx(rig.published[-1].means)
+
+
+def test_the_outliers_of_a_message_per_target_make_no_second_track():
+    tracker = Tracker.from_dict({"sensors": sensor("lidar", "geometry_msgs/PoseStamped")})
+    for step, (x, y) in enumerate(np.random.default_rng(0).normal(0, 0.1, (1500, 2))):
+        tracks = tracker.update("lidar", step / 100, {"x": x, "y": y})
+        assert tracks.ids.tolist() == [1] * (step >= 2)

@@ -2,9 +2,16 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 from kalman_tracker.parameters.declaration import choice, named, names, numbers, text
 from kalman_tracker.parameters.sections.delivery import DeliverySettings
+
+# The built-in types whose messages say all that a sensor sees, without `array`.
+_WHOLE_SCANS = (
+    *("PoseArray", "PointCloud2", "RadarScan", "Range"),
+    *("Detection2DArray", "Detection3DArray"),
+)
 
 
 @dataclass(frozen=True)
@@ -32,6 +39,12 @@ class MessageSettings:
         "degrees and metres. By default, the first fix."
     )
     camera_info: str = text("", "The CameraInfo topic of a pinhole camera.")
+
+    @cached_property
+    def one_per_message(self) -> bool:
+        """Whether a message is about one target, and so says nothing of the others."""
+        has_array = self.array or any("[]" in path for path in self.paths.values())
+        return bool(self.type) and not (has_array or self.type.split("/")[-1] in _WHOLE_SCANS)
 
 
 @dataclass(frozen=True)
