@@ -6,8 +6,10 @@ import yaml
 
 from kalman_tracker import cli
 from kalman_tracker.errors import ParameterError
+from support import messages
+from support.bags import write_ros2
 from support.filter_runs import DT, H, R, assert_state, feed, path, single, velocity_model
-from support.rig import START, Rig, sensor
+from support.rig import START, Rig, ns, sensor
 from support.trackers import lidar_engine, lidar_tracker, xy
 
 # Two detections 0.1 s apart give velocity to 1.4 m/s, which only the run can show.
@@ -84,12 +86,19 @@ def test_the_node_logs_it_once_and_goes_on():
     assert rig.published[-1]["vx"] == pytest.approx([1.0], abs=0.01)
 
 
-def test_replay_says_it_once(tmp_path, capsys):
-    params, rows, out = (tmp_path / name for name in ("p.yaml", "in.csv", "out.csv"))
+@pytest.mark.parametrize("names", ["in.csv out.csv", "bag out.csv", "bag out.mcap"])
+def test_replay_says_it_once(tmp_path, capsys, names):
+    params, source, out = (tmp_path / name for name in ("p.yaml", *names.split()))
     values = {"filter": TOO_TIGHT, "sensors": sensor("lidar")}
     params.write_text(yaml.safe_dump({"/**": {"ros__parameters": values}}))
-    rows.write_text("stamp,x,y\n" + "".join(f"{k / 10},0,0\n" for k in range(9)))
-    assert cli.main(["replay", str(rows), "--params", str(params), "--out", str(out)]) == 0
+    stamps = [ns(START + k * DT) for k in range(9)]
+    (tmp_path / "in.csv").write_text("stamp,x,y\n" + "".join(f"{t / 1e9},0,0\n" for t in stamps))
+    records = [
+        ("/lidar", "geometry_msgs/PoseArray", t, messages.pose_array(t, [(0, 0, 0)]))
+        for t in stamps
+    ]
+    write_ros2(tmp_path / "bag", records)
+    assert cli.main(["replay", str(source), "--params", str(params), "--out", str(out)]) == 0
     printed = capsys.readouterr()
     assert printed.err.count(MESSAGE) == 1
     assert "scans with a warning" in printed.out
