@@ -77,6 +77,9 @@ class Pipeline:
 
     def receive(self, topic: str, data: bytes, now: int) -> None:
         """Take a message of one of `subscriptions`. Bad bytes are counted, never raised."""
+        if self._timeline.newest is None and topic in self._intake.readers:
+            # A first stamp gets its time for a second opinion, however long the clock has stood.
+            self._ticks_at_rest, self._intake.impatient = 0, False
         self._intake.receive(topic, data, now)
 
     def process(self, now: int, most: int | None = None) -> Iterator[Step]:

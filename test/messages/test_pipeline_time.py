@@ -150,6 +150,15 @@ def test_a_sensor_on_time_is_not_shut_out_by_one_that_is_a_little_off(names, off
     assert rig.stamps_never_go_back()
 
 
+def test_a_wild_first_stamp_is_not_believed_at_once_under_a_paused_clock():
+    rig = Rig()
+    for _ in range(10):
+        rig.tick()
+    assert not rig.see("lidar", 2e9, (50, 50))
+    drive(rig, range(5))
+    assert len(rig.steps) == 5 and rig.stamps_never_go_back()
+
+
 def test_a_lone_message_is_tracked_even_if_the_clock_stands_still():
     rig = Rig(now=5.0, targets="single")
     rig.see("lidar", START, (1, 2))
