@@ -112,8 +112,10 @@ class Estimation:
         searching, sampling, fitting = (partial(begin, stage) for stage in STAGES)
         self._tick = searching
         guess = rough_guess(self._unknowns, partial(self._score, self._heads(*_SEARCH_HEAD)))
-        self._tick = sampling
-        guess = self._alternate(guess, partial(self._heads, *_SAMPLE_HEAD)).guess
+        sample = partial(self._heads, *_SAMPLE_HEAD)
+        if 2 * sum(len(s.scans) for s in sample()) < sum(len(s.scans) for s in self._fitted):
+            self._tick = sampling
+            guess = self._alternate(guess, sample).guess
         self._tick = fitting
         last = self._alternate(guess, lambda: self._fitted)
         fit, determined, is_smooth = self._settle(last)
