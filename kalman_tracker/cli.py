@@ -20,7 +20,7 @@ COMMANDS = {
     "report": "Show a recording's tracks on one page, and say what is wrong.",
     "simulate": "Write the detections of a simulated scene.",
 }
-_OFFLINE_PACKAGES = ("rosbags", "lz4", "backports", "matplotlib", "ruamel", "tqdm")
+_OFFLINE_PACKAGES = ("rosbags", "lz4", "backports", "matplotlib", "tqdm")
 
 
 def _parse(words: Sequence[str]) -> Namespace:
