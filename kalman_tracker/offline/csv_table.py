@@ -98,6 +98,8 @@ class Table:
                     cells = next(_split([line.lstrip("#%\ufeff").strip(" \r\n")], separator))
                 except csv.Error:
                     continue
+                if separator == " " and re.search("[,;|]", line):
+                    continue  # "Stamp (s);X (m)" has no column named stamp
                 if STAMP in (names := set(map(simplified, cells))):
                     rank = (len(names & known), separator != " ", not line.startswith("#"), -number)
                     candidates.append((rank, (number, separator, list(map(repaired, cells)))))

@@ -61,6 +61,11 @@ def _check_sensor(sensor: Sensor, unit: str, states: tuple[str, ...]) -> None:
     for name in ("min_overlap", "overlap_weight", "occlusion"):
         if getattr(own, name):
             _require(f"{prefix}.{name}", BOX, f"{prefix}.fields", sensor.fields)
+    if own.max_range is not None and own.min_range >= own.max_range:
+        raise ParameterError(
+            f"{prefix}.min_range is {own.min_range:g}, but it must be less than "
+            f"{prefix}.max_range, which is {own.max_range:g}."
+        )
     if own.camera_motion:
         _require(f"{prefix}.camera_motion", PLACE, f"{prefix}.fields", sensor.fields)
         _require(f"{prefix}.camera_motion", PLACE, "the state", states)

@@ -152,3 +152,8 @@ def test_structured_and_masked_arrays_serve_as_columns():
 def test_arguments_of_the_wrong_kind_are_named(sensor, columns, R, cause):
     with pytest.raises(InputError, match=cause):
         lidar_tracker().update(sensor, 0.0, columns, R=R)
+
+
+def test_a_range_that_holds_nothing_is_refused():
+    with pytest.raises(ParameterError, match="min_range is 5, but it must be less"):
+        lidar_tracker({"sensors.lidar.min_range": 5, "sensors.lidar.max_range": 2})

@@ -218,3 +218,8 @@ def test_a_sorted_file_ten_times_as_long_takes_no_more_memory(tmp_path, monkeypa
 
     peak(100)  # imports and caches
     assert peak(20_000) < 1.5 * peak(2_000)
+
+
+def test_units_in_the_header_are_blamed_on_the_header(read):
+    with pytest.raises(InputError, match=r"line 1: .*no header with a column named stamp"):
+        read("Stamp (s);X [m];Y [m]\n0;1,5;2\n")
