@@ -5,7 +5,7 @@ import pytest
 from scipy.stats import chi2
 
 from kalman_tracker.errors import InputError
-from kalman_tracker.offline.tuning import passes, summary
+from kalman_tracker.offline.tuning import estimating, passes, summary
 from kalman_tracker.tracking.scan import Scan
 from support.noisy_runs import (
     DENSITY,
@@ -71,6 +71,7 @@ def test_detections_without_noise_are_refused(tmp_path):
 
 def test_a_tight_gate_does_not_shrink_the_noise(tmp_path, monkeypatch):
     monkeypatch.setattr(passes, "_WIDE_GATE", 0.0)
+    monkeypatch.setattr(estimating, "_SETTLED", 0.02)  # such a gate follows the noise more slowly
     values = {**named(1, 1), "sensors.lidar.gate": 0.95}
     settings = tuned(tmp_path, noisy_run({"lidar": LIDAR}, 60, 100), values)[1]
     # What passes this gate has 0.84 of the variance.
