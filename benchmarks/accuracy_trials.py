@@ -121,7 +121,7 @@ MOT17 = Trial(
     [
         {},
         *({f"{CAMERA}.camera_motion": value} for value in (1000.0, 16000.0)),
-        *({f"{CAMERA}.neutral_score": value} for value in (0.3, 0.7)),
+        *({f"{CAMERA}.neutral_score": value} for value in (0.15, 0.5)),
         *({"tracks.coast_time": value} for value in (0.6, 2.0)),
     ],
 )

@@ -18,6 +18,7 @@
         detection_probability: 0.85
         clutter_density: 1.0
         start_score: 0.6
+        neutral_score: 0.3
         overlap_weight: 3.0
         min_overlap: 0.1
         occlusion: true
