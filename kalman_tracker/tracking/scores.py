@@ -11,7 +11,8 @@ _LEAST, _MOST = 0.0005, 0.9995
 def log_odds(scores: Floats) -> Floats:
     """log(p / (1 - p)), within 7.6 either way."""
     bounded = np.minimum(np.maximum(scores, _LEAST), _MOST)
-    return np.log(bounded / (1 - bounded))
+    odds: Floats = np.log(bounded / (1 - bounded))
+    return odds
 
 
 def log_odds_of(score: float) -> float:
