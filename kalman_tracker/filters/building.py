@@ -53,10 +53,6 @@ def build_estimator(settings: Settings, model: Model) -> Estimator:
         kind = (
             "imm" if settings.motion.modes else "ekf" if nonlinear or own.iterations > 1 else "kf"
         )
-    if settings.motion.modes and kind != "imm":
-        raise ParameterError(
-            f"filter.type is {kind}, but only imm can weigh motion.modes: use imm, or one model."
-        )
     if kind in ("kf", "steady_state") and nonlinear:
         raise ParameterError(
             f"filter.type is {kind}, but {nonlinear[0]} is not linear: use ekf, or leave it at "

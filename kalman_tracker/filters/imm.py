@@ -17,6 +17,7 @@ from kalman_tracker.models.motion import Step
 _NOISE_FACTORS = {"agile": 10.0, "calm": 0.1}  # the modes of a file that lists none
 _DURATIONS = np.array([2.0, 10.0])
 _TAILS = 4.0  # degrees of freedom of the gate
+_WIDEST = 4.0  # times a Gaussian's gate: far out, those tails would let any outlier in
 _SUDDEN = ("ax", "ay", "az", "roll_rate", "pitch_rate", "yaw_rate")
 
 
@@ -76,7 +77,8 @@ class Imm(Bank):
     def threshold(self, probability: float, size: int) -> float:
         # A manoeuvre's first detections lie in the mixture's tails. A Gaussian's gate would
         # refuse them, and no mode could then learn of it.
-        return student.threshold(probability, size, _TAILS)
+        usual = super().threshold(probability, size)
+        return min(student.threshold(probability, size, _TAILS), _WIDEST**2 * usual)
 
     def start(self, prior: Gaussians, stamp: int) -> Mixtures:
         means, covariances = (column[:, None].repeat(len(self.modes), axis=1) for column in prior)

@@ -20,8 +20,14 @@ MAX_MODES = 16
 _SHARED = ("axes", "angles", "static", "static_noise")  # keys of `motion` that serve every mode
 
 
-def build_modes(settings: Settings) -> ModeSet:
-    """Build every mode, over the union of their states."""
+def modes_in_use(settings: Settings) -> list[str]:
+    """Only the IMM can weigh several modes. Any other filter runs the first by name."""
+    names = list(settings.motion.modes)
+    return names if settings.filter.type in ("auto", "imm") else names[:1]
+
+
+def build_modes(settings: Settings) -> Motion:
+    """Build the modes in use, over the union of all modes' states, which x0 and P0 describe."""
     _check(settings)
     listed = settings.motion.modes
     models = {name: _build_one(name, settings) for name in listed}
@@ -32,6 +38,10 @@ def build_modes(settings: Settings) -> ModeSet:
         )
         models |= {name: Cartesian(models[name], with_yaw) for name in polar}
     space = _common_space(models)
+    if len(used := modes_in_use(settings)) == 1:
+        model = models[used[0]]
+        is_whole = (model.space.names, model.space.angles) == (space.names, space.angles)
+        return model if is_whole else Mode(space, model)
     modes = {name: Mode(space, model) for name, model in models.items()}
     return ModeSet(space, modes, np.array([mode.duration for mode in listed.values()]))
 

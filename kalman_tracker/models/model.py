@@ -9,7 +9,7 @@ from kalman_tracker.arrays import Floats
 from kalman_tracker.errors import ParameterError
 from kalman_tracker.models.matrices import Reader, varies_with_time
 from kalman_tracker.models.measurement import Measurement
-from kalman_tracker.models.mode_building import build_modes
+from kalman_tracker.models.mode_building import build_modes, modes_in_use
 from kalman_tracker.models.motion import Motion
 from kalman_tracker.models.motion_building import (
     build_motion,
@@ -118,6 +118,16 @@ def _prior(settings: Settings, space: Space, reader: Reader) -> tuple[Floats, Fl
 
 def model_warnings(settings: Settings) -> list[str]:
     """Advice on a model that is valid, but may not be what was meant."""
+    advice = _constant_steps(settings)
+    if len(used := modes_in_use(settings)) < len(settings.motion.modes):
+        advice.append(
+            f"filter.type is {settings.filter.type}, and only imm can weigh motion.modes, so "
+            f"motion.modes.{used[0]} runs alone: give it enough noise for every manoeuvre."
+        )
+    return advice
+
+
+def _constant_steps(settings: Settings) -> list[str]:
     if len(settings.inputs) < 2:
         return []
     sections: dict[str, object] = {"motion": settings.motion} | {

@@ -31,6 +31,7 @@ class Replay:
     def __init__(self, source: Path, settings: Settings, *, smooth: bool = False) -> None:
         self._source, self._settings, self._smooth = source_of(source), settings, smooth
         self._engine = Engine(settings)
+        self.advice = self._engine.warnings()
         self._frame_id = settings.frame
         self.tally = Tally()
         self.statuses: list[Status] = []  # of a bag

@@ -158,7 +158,6 @@ CLASHING = {"a.model": "rigid_body", "b.model": "constant_turn_rate"}
     [
         ("iterated", {"filter.type": "kf"}, "iterations goes with filter.type ekf or ukf or imm"),
         ("ukf", {"filter.particles": 99}, "particles goes with"),
-        ("ukf", {"motion.modes": MODES}, "only imm can weigh motion.modes"),
         ("student", {"filter.iterations": 3}, "would fit the very outliers"),
         ("student", {"sensors.lidar.adaptive_noise": True}, "would raise R for the outliers"),
         ("student", {"association.type": "pda"}, "degrees_of_freedom"),

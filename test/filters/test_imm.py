@@ -154,3 +154,17 @@ def test_a_mode_s_constant_matrix_under_two_sensors_gets_the_usual_advice():
     values = {"motion.modes": {"a.Q": 1, "b.noise": 1}, "sensors.camera": {"fields": "x", "R": 1}}
     [advice] = lidar_engine(values).warnings()
     assert advice.startswith("motion.modes.a.Q is constant")
+
+
+@pytest.mark.parametrize("kind", ["kf", "ukf"])
+def test_another_filter_runs_the_first_mode_within_the_common_state(kind):
+    modes = {"a": {"noise": 0.3}, "b": {"model": "constant_acceleration"}}
+    listed = {"motion.modes": modes, "motion.P0": "1 1 4 4 9 9", "filter.type": kind}
+    alone = {"motion.noise": 0.3, "motion.P0": "1 1 4 4"}
+    scans = [("lidar", step * DT, xy(z)) for step, z in enumerate(path(10))]
+    for got, wanted in zip(
+        *(lidar_tracker(values).smooth_recording(scans) for values in (listed, alone)), strict=True
+    ):
+        assert got.names == (*wanted.names, "ax", "ay")
+        np.testing.assert_allclose(got.means[:, :4], wanted.means, atol=1e-9)
+        np.testing.assert_allclose(got.covariances[:, :4, :4], wanted.covariances, atol=1e-9)

@@ -240,3 +240,20 @@ def test_a_replay_that_confirms_no_track_says_what_that_takes(capsys):
 
 def test_a_dash_is_not_taken_for_a_bags_name(capsys):
     assert replay(out="-") == 1 and "name a .csv" in capsys.readouterr().err
+
+
+MODES = {"motion.modes": {"calm.noise": 0.1, "wild.noise": 9.0}, "sensors": {"lidar": LIDAR}}
+
+
+def test_check_names_the_filter_that_auto_chooses(capsys):
+    _, out, err = check(capsys, MODES)
+    assert "auto: imm" in out
+    assert not err
+    assert "auto: ekf" in check(capsys, {"filter.iterations": 2, "sensors": {"lidar": LIDAR}})[1]
+
+
+def test_check_and_replay_say_that_another_filter_runs_one_mode(capsys):
+    code, _, err = check(capsys, MODES | {"filter.type": "ukf"})
+    assert code == replay() == 0
+    assert "motion.modes.calm runs alone" in err
+    assert "motion.modes.calm runs alone" in capsys.readouterr().err

@@ -60,6 +60,12 @@ def test_unknowns_follow_the_way_the_noise_is_written():
     assert labels(turning) == ["motion.noise.speed", "motion.noise.yaw_rate", *R]
 
 
+def test_a_mode_that_does_not_run_is_not_fitted():
+    values = {**named(1, 1), "motion": {"modes": {"a.noise": 1.0, "b.noise": 2.0}}}
+    assert labels(values, "sensors") == ["motion.modes.a.noise", "motion.modes.b.noise"]
+    assert labels(values | {"filter.type": "ukf"}, "sensors") == ["motion.modes.a.noise"]
+
+
 def test_a_constant_that_also_moves_the_target_and_a_zero_are_not_changed():
     motion = {"state": STATE, "F": F.replace("0 0 1 0", "0 0 k 0"), "Q": "0 0 k*dt k*dt"}
     values = {**named(1, 1), "constants": {"k": 0.9}, "motion": motion}

@@ -51,7 +51,8 @@ def _obstacle(name: str, entry: InputSettings) -> str:
 
 def _summary(settings: Settings, engine: Engine) -> dict[str, str]:
     nonlinear = ", ".join(nonlinear_parts(engine.stepper.model))
-    chosen = f": ekf, for {nonlinear}" if nonlinear else ": kf"
+    name = engine.stepper.estimator.name
+    chosen = f": {name}, for {nonlinear}" if nonlinear and name == "ekf" else f": {name}"
     chosen = chosen if settings.filter.type == "auto" else ""
     rows = {
         "frame": settings.frame or "none: detections are taken as they come",

@@ -23,6 +23,8 @@ def run(arguments: Namespace) -> None:
     """Replay, and say what came of it."""
     settings = settings_from(arguments)
     replay = Replay(arguments.input, settings, smooth=arguments.smooth)
+    for advice in replay.advice:
+        warn(advice)
     replay.write(arguments.out, [locate(arguments.params)])
     for status in replay.statuses:
         if status.level:

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
+from kalman_tracker.models.mode_building import modes_in_use
 from kalman_tracker.models.model import Model
 from kalman_tracker.models.named_motions import default_noise
 from kalman_tracker.offline.tuning.entries import entries_of
@@ -74,7 +75,8 @@ def noise_keys(settings: Settings, model: Model) -> Iterator[NoiseKey]:
     """Process noise, then each sensor's, then each class's."""
     given = settings.given
     yield from _of_dynamics("motion", settings.motion, settings, model)
-    for name, mode in settings.motion.modes.items():
+    for name in modes_in_use(settings):
+        mode = settings.motion.modes[name]
         yield from _of_dynamics(f"motion.modes.{name}", mode, settings, model)
     for name, sensor in settings.sensors.items():
         key = f"sensors.{name}"
