@@ -3,6 +3,7 @@
 import numpy as np
 
 from kalman_tracker.arrays import Floats
+from kalman_tracker.models.derived import derives_velocity
 from kalman_tracker.models.measurement import Linearisation, Measurement
 from kalman_tracker.models.sensor_frame import POSITION, VELOCITY, SensorFrame, body_axes
 from kalman_tracker.models.space import Space
@@ -52,6 +53,8 @@ class Polar(Measurement):
         self._columns = [COLUMNS[name] for name in fields]
         self._local = [self._frame.names.index(name) for name in (*POSITION, *VELOCITY)]
         self._position = state.indices(POSITION)
+        rate_by_heading = "range_rate" in fields and derives_velocity(state.names)
+        self._heading = state.indices(("speed", "yaw")) if rate_by_heading else []
         # A planar radar that is mounted above the ground sees planar targets level with itself.
         self._planar = 1 in self._columns and 2 not in self._columns and "z" not in state.names
 
@@ -85,6 +88,27 @@ class Polar(Measurement):
         return Polar(self.state, fields)
 
     def linearisation(
+        self, means: Floats, covariances: Floats, z: Floats, R: Floats, viewpoint: Viewpoint
+    ) -> Linearisation | None:
+        if not self._heading:
+            return self._towards_detection(means, covariances, z, R, viewpoint)
+        R = R + self._curvature_noise(means, covariances)
+        advised = self._towards_detection(means, covariances, z, R, viewpoint)
+        return advised or Linearisation(means, z, R)
+
+    def _curvature_noise(self, means: Floats, covariances: Floats) -> Floats:
+        """What a tangent to speed * cos(yaw) leaves out of the range rate, to second order.
+
+        Without it, one range rate would seem to fix a speed whose heading is still unsure.
+        """
+        speed, yaw = self._heading
+        of_speed, of_yaw = covariances[:, speed, speed], covariances[:, yaw, yaw]
+        variances = of_speed * of_yaw + covariances[:, speed, yaw] ** 2
+        variances += (means[:, speed] * of_yaw) ** 2 / 2
+        noise: Floats = variances[:, None, None] * np.diag(np.equal(self._columns, 3))
+        return noise
+
+    def _towards_detection(
         self, means: Floats, covariances: Floats, z: Floats, R: Floats, viewpoint: Viewpoint
     ) -> Linearisation | None:
         """Where the prediction's direction is uncertain, take the tangent at the detection's."""

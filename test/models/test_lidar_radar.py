@@ -117,3 +117,32 @@ def test_constant_turn_rate_finds_a_heading_that_no_sensor_measures(heading):
         x, y = velocity * step / 10
         tracks = tracker.update("lidar", step / 10, {"x": x, "y": y})
     np.testing.assert_allclose(np.c_[tracks["vx"], tracks["vy"]], [velocity], atol=1e-6)
+
+
+@pytest.mark.parametrize("kind", ["ekf", "ukf", "particle"])
+def test_one_line_changes_the_filter_of_lidar_radar(kind):
+    tracker = Tracker.from_dict(PRESET | {"filter.type": kind})
+    errors, _, ids = run(tracker, 0, count=40)
+    assert ids == {1}
+    assert (rms(errors[10:]) < [0.15, 0.15, 0.5, 0.5]).all()
+
+
+def test_lidar_radar_ignores_an_outlier_of_fifty_sigmas():
+    tracker = Tracker.from_yaml("lidar_radar")
+    for step in range(22):
+        tracks = tracker.update("lidar", step / 10, {"x": step / 5, "y": 7.5 * (step == 20)})
+        assert tracks["y"] == pytest.approx([0])
+
+
+def test_a_range_rate_does_not_fix_a_speed_whose_heading_is_unsure():
+    prior = {"motion.x0": "20 0 8 0 0", "motion.P0": "1e-6 1e-6 4 0.09 1"}
+    radar = {"fields": "range_rate", "R": 0.01}
+    tracker = Tracker.from_dict(
+        {"targets": "single", "motion.model": "constant_turn_rate", "sensors.radar": radar} | prior
+    )
+    tracks = tracker.update("radar", 0.0, {"range_rate": 8.0})
+    rng = np.random.default_rng(0)
+    speeds, yaws = rng.normal(8, 2, 200_000), rng.normal(0, 0.3, 200_000)
+    weights = np.exp(-((speeds * np.cos(yaws) - 8) ** 2) / 0.02)
+    squared_error = np.average((speeds - tracks["speed"]) ** 2, weights=weights)
+    assert 0.7 < tracks.covariances[0, 2, 2] / squared_error < 2  # a bare tangent gives 0.03
