@@ -37,7 +37,7 @@ class Starter:
         fields = {name for sensor in model.sensors.values() for name in sensor.fields}
         self._open_heading = birth.heading_is_open(model.space, fields)
         self._from_two = settings.tracks.start == "two_detections" or (
-            self._open_heading and "tracks.start" not in settings.given
+            self._open_heading and settings.tracks.start == "auto"
         )
         measured = set.intersection(*(set(sensor.fields) for sensor in model.sensors.values()))
         self._axes = birth.differenced_axes(model.space, measured)
@@ -52,7 +52,7 @@ class Starter:
         if self._from_two and not self._axes:
             raise ParameterError(
                 f"tracks.start is two_detections, but the state ({' '.join(model.space.names)}) "
-                f"has no velocity to take from them: use one_detection."
+                f"has no velocity that the sensors leave open: use one_detection."
             )
 
     @property

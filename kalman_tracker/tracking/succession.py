@@ -12,6 +12,7 @@ from kalman_tracker.models.model import Model, Sensor
 from kalman_tracker.parameters.settings import Settings
 from kalman_tracker.tracking.detections import Detections
 from kalman_tracker.tracking.gating import Pairs
+from kalman_tracker.tracking.soft import SOFT
 from kalman_tracker.tracking.table import TrackTable
 
 _THE_TARGET = "the single target"
@@ -38,6 +39,8 @@ class Succession:
     def __init__(self, settings: Settings, model: Model):
         self._single = settings.targets == "single"
         self.needed = self._single or any(s.associate_by_id for s in settings.sensors.values())
+        by_hits = settings.association.type not in SOFT and settings.tracks.confirm_evidence is None
+        self._young_yields = self._single and by_hits
         # A sensor of velocity can agree with a track whose position has jumped, so it has no say.
         observed = np.array([_observed(sensor) for sensor in model.sensors.values()], dtype=int)
         self._overlap = observed @ observed.T > 0
@@ -80,6 +83,9 @@ class Succession:
         upheld = _among(names, names[table.confirmed & hit])
         keep &= ~(contenders & upheld & self._overlap[sensor.index, table.seen_by])
         holders = {names[row]: row for row in (table.confirmed & (names != "")).nonzero()[0]}
+        if self._young_yields and holders:
+            # A target seen only once or twice may itself rest on an outlier.
+            confirmed = confirmed | (table.hits >= max(2, table.hits[holders[_THE_TARGET]]))
         ready = contenders & keep & (confirmed | ~_among(names, names[table.confirmed]))
         confirmed, ids = confirmed & ~contenders, table.ids.copy()
         rows = ready.nonzero()[0]

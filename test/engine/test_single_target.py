@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from kalman_tracker.parameters.sections.tracks import TrackSettings
 from support.trackers import lidar_tracker, positions, xy
 
 
@@ -61,3 +62,23 @@ def test_among_several_detections_there_is_still_one_track():
     results = run(lidar_tracker(targets="single"), scans)
     assert {len(tracks) for tracks in results} == {1}
     np.testing.assert_allclose(positions(results[-1]), [[0, 0]])
+
+
+@pytest.mark.parametrize(("place", "size"), [(0, 2.5), (0, 8.0), (0, 50.0), (1, 2.5)])
+def test_an_outlier_among_the_first_two_is_gone_by_the_fourth_detection(place, size):
+    points = [[step / 5, size * (step == place)] for step in range(8)]
+    for tracks in run(lidar_tracker(targets="single"), points)[3:]:
+        assert tracks.ids.tolist() == [1]
+        assert tracks["y"] == pytest.approx([0], abs=1e-9)
+
+
+def test_two_outliers_in_a_row_do_not_take_a_proven_target():
+    points = [[0, 50 * (step in (3, 4))] for step in range(7)]
+    for tracks in run(lidar_tracker(targets="single"), points):
+        np.testing.assert_allclose(positions(tracks), [[0, 0]])
+
+
+def test_writing_the_default_start_changes_nothing():
+    turning = {"targets": "single", "motion.model": "constant_turn_rate"}
+    written = turning | {"tracks.start": TrackSettings.start}
+    assert run(lidar_tracker(written), [[0, 0], [0, 1]])[1]["vy"] == pytest.approx([10])

@@ -20,10 +20,10 @@ class TrackSettings:
     """When tracks start, are published, and end."""
 
     start: str = choice(
-        "one_detection",
-        ("one_detection", "two_detections"),
+        "auto",
+        ("auto", "one_detection", "two_detections"),
         "With `two_detections`, a track takes its velocity from the difference of its first two. "
-        "That is the default where no sensor measures the heading of a `speed` and `yaw` state.",
+        "`auto` does so where no sensor measures the heading of a `speed` and `yaw` state.",
     )
     confirm_hits: int = integer(
         3,
