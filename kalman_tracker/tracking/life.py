@@ -30,12 +30,14 @@ class Life:
         self._enough = PerClass(settings, "confirm_evidence", rules.confirm_evidence or 0.0)
 
     def in_time(self, table: TrackTable, stamp: int) -> Mask:
-        """The tracks that have not timed out. A single target never does."""
+        """The tracks that have not timed out. A single target never does, nor its challengers."""
+        if self._single:  # or a slow sensor could never prove a jump
+            return np.ones(len(table.seen), dtype=bool)
         timeouts = np.where(
             table.confirmed, self._timeouts.of(table.classes), self._tentative_timeout
         )
         alive: Mask = stamp - table.seen <= timeouts
-        return alive | table.confirmed if self._single else alive
+        return alive
 
     def published(self, snapshot: Snapshot, stamp: int) -> Mask:
         """The tracks to show at a stamp, which may be later than the snapshot's."""

@@ -82,3 +82,9 @@ def test_writing_the_default_start_changes_nothing():
     turning = {"targets": "single", "motion.model": "constant_turn_rate"}
     written = turning | {"tracks.start": TrackSettings.start}
     assert run(lidar_tracker(written), [[0, 0], [0, 1]])[1]["vy"] == pytest.approx([10])
+
+
+def test_a_sensor_slower_than_the_tentative_timeout_can_prove_a_jump():
+    tracker = lidar_tracker({"motion.noise": 0.01}, targets="single")
+    found = [tracker.update("lidar", 2 * step, xy([100 * (step > 5), 0])) for step in range(9)]
+    assert [tracks["x"][0] for tracks in found[-3:]] == pytest.approx([0, 0, 100])

@@ -49,7 +49,9 @@ class TrackSettings:
         live=True,
     )
     tentative_timeout: float = seconds(
-        1.5, "Seconds without a detection that delete an unconfirmed track.", live=True
+        1.5,
+        "Seconds without a detection that delete an unconfirmed track. Not with `targets: single`.",
+        live=True,
     )
     coast_time: float = seconds(
         1.0, "Seconds that a missed track is still published after its last detection.", live=True
