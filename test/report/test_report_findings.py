@@ -63,7 +63,7 @@ def test_a_bias_that_only_the_truth_shows_is_overconfidence(tmp_path):
     scene = many({"lidar": LIDAR}, bias=("lidar", "x", 0.5), periods=60)
     [finding] = scene.review(tmp_path, truth=True).findings
     assert (finding.kind, finding.claim[-4:]) == ("overconfident", "in x")
-    assert "x is off by 0.5" in finding.detail or "x is off by 0.49" in finding.detail
+    assert float(finding.detail.split("x is off by ")[1][:4]) == pytest.approx(0.5, abs=0.04)
 
 
 def test_noise_that_drops_for_a_while_is_placed_in_time(tmp_path):

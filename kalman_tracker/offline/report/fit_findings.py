@@ -199,7 +199,7 @@ def _stamps(refit: Refit, survey: Survey) -> Iterator[Finding]:
                 name,
                 f"stamps {'lag' if lag > 0 else 'lead'} by {duration(abs(lag))}",
                 f"Measured against {middle}; the standard error is {figure(error * 1000, 1)} ms. "
-                f"Stamp each message with the time of measurement, or set "
+                "Correct the driver, or set "
                 f"sensors.{name}.time_offset to {offset:.3f}.",
             )
 

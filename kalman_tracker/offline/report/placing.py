@@ -8,9 +8,10 @@ from kalman_tracker.arrays import Floats
 from kalman_tracker.filters import linalg
 from kalman_tracker.models.landmarks import Mapped
 from kalman_tracker.models.measurement import Selection
+from kalman_tracker.models.ranges import Ranges
 from kalman_tracker.offline.report.track_log import Frame
 from kalman_tracker.tracking import birth
-from kalman_tracker.tracking.detections import prepare
+from kalman_tracker.tracking.detections import LARGEST_VALUE, prepare
 from kalman_tracker.tracking.engine import Engine
 from kalman_tracker.tracking.scan import Scan
 
@@ -21,7 +22,8 @@ _SLIGHT_PRIOR = 1.5  # a position that the prior hardly affects is the detection
 def _placed(engine: Engine, scan: Scan, shown: list[int]) -> Floats:
     model, sensor = engine.stepper.model, engine.sensors[scan.sensor]
     found = prepare(scan, sensor, engine.settings.limits.detections)
-    if not len(found.z):
+    seen = found.look.measurement
+    if not len(found.z) or (isinstance(seen, Ranges) and seen.ring(found.z, found.look.viewpoint)):
         return np.empty((0, len(shown)))
     tight, loose = (
         birth.from_one(found.look, found.z, found.R, model.x0, model.P_lost * scale)
@@ -49,4 +51,5 @@ def detections(engine: Engine, name: str, frames: Sequence[Frame], shown: list[i
             parts = [_placed(engine, scan, shown) for _, scan in scans]
     times = np.repeat([time for time, _ in scans], np.array([*map(len, parts)], dtype=np.int64))
     rows = np.column_stack([times, np.vstack([np.empty((0, len(shown))), *parts])])
-    return rows[(np.abs(rows) < 1e15).all(axis=1)]
+    valid: Floats = rows[(np.abs(rows) < LARGEST_VALUE).all(axis=1)]
+    return valid

@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from kalman_tracker.arrays import Floats
 from kalman_tracker.filters import linalg
 from kalman_tracker.models.model import build_model
 from kalman_tracker.offline.report.biases import STAMP, SURE, Field, Measured, Regression
@@ -110,7 +111,7 @@ class Passes:
 
     def sigmas(self) -> dict[Field, float]:
         """The usual noise of each field, for the sensors that always measure all of theirs."""
-        sigmas = {}
+        sigmas: dict[Field, float] = {}
         for name, sensor in self.settings.sensors.items():
             scans = [(m.scan, run) for run, _ in self._runs for m in run.of(name)]
             scans = [(scan, run) for scan, run in scans if count_of(scan)]
@@ -181,7 +182,7 @@ class Refit:
             estimation = Estimation(self._start, Pins(()), workers, self._read)
             return estimation.run(lambda _: self._tick())
 
-    def _passes(self, guess: Any) -> Passes:
+    def _passes(self, guess: Floats) -> Passes:
         self._tick()
         unknowns = self._estimate.unknowns
         settings = for_fitting(unknowns.settings).changed(unknowns.values(guess))

@@ -86,11 +86,9 @@ class SensorLog:
             for name in ("keys", "nis", "confirmed")
         )
         sizes = np.array([len(outcome.matches.fields) for outcome in outcomes])[scans]
-        rows_by_track = np.flatnonzero(confirmed)[np.argsort(keys[confirmed], kind="stable")]
-        keys, scans, nis, sizes, normalised = (
-            column[rows_by_track] for column in (keys, scans, nis, sizes, normalised)
-        )
-        self._add_innovations(times[scans], nis, sizes, normalised)
+        order = np.flatnonzero(confirmed)[np.argsort(keys[confirmed], kind="stable")]
+        keys, scans, normalised = keys[order], scans[order], normalised[order]
+        self._add_innovations(times[scans], nis[order], sizes[order], normalised)
         self._add_products(keys, scans, normalised)
         left_over = np.cumsum(counts["gated_out"] > 0)
         follows = (keys[1:] == keys[:-1]) & (scans[1:] > scans[:-1])

@@ -74,8 +74,9 @@ class TrackPlots:
                 self._near[number] = slice(rows[0], rows[-1] + 1)
 
     def _close_up_title(self) -> str:
-        times = self._close.times[next(iter(self._near.values()))]
-        return f"Close-up, {times[0]:,.1f} s to {times[-1]:,.1f} s"
+        track, rows = next(iter(self._near.items()))
+        times = self._close.times[rows]
+        return f"Close-up of track {track}, {times[0]:,.1f} s to {times[-1]:,.1f} s"
 
     def _points(self, times: Floats, values: Floats) -> Floats:
         return values if len(self._shown) == 2 else np.column_stack([times, values])
@@ -168,6 +169,7 @@ class TrackPlots:
             text = axes.annotate(
                 self._name(track), points[last], (4, 4), textcoords="offset points", **style
             )
+            text.set_bbox({"fc": "white", "ec": "none", "alpha": 0.75, "pad": 0.8})
             text.set_in_layout(False)
 
     def states(self) -> Html:

@@ -9,6 +9,7 @@ import numpy as np
 from kalman_tracker.arrays import Floats, Ints
 from kalman_tracker.errors import InputError
 from kalman_tracker.filters.beliefs import join, take
+from kalman_tracker.offline.csv_cells import write_stamp
 from kalman_tracker.offline.csv_table import open_table
 from kalman_tracker.tracking.detections import LARGEST_VALUE
 from kalman_tracker.tracking.spool import Spool
@@ -78,7 +79,7 @@ class Truth:
             return objects
         if not np.array_equal(objects.values[firsts[inverse]], objects.values, equal_nan=True):
             raise InputError(
-                f"{self.path} has different rows of one object at stamp {objects.stamps[0] / 1e9:.9g}: "
-                "tell objects apart by a column named id."
+                f"{self.path} has different rows of one object at stamp "
+                f"{write_stamp(int(objects.stamps[0]))}: tell objects apart by a column named id."
             )
         return take(objects, firsts)
