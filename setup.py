@@ -28,7 +28,7 @@ setup(
     install_requires=["numpy>=1.21", "scipy>=1.8", "sympy>=1.9", "PyYAML>=5.4"],
     extras_require={
         "ros": ["ros-rclpy[fastrtps]==7.1.6", "ros-jazzy-common-interfaces"],
-        "offline": ["matplotlib>=3.5", "rosbags>=0.11", "ruamel.yaml>=0.17", "tqdm"],
+        "offline": ["matplotlib>=3.5", "rosbags>=0.11", "tqdm"],
     },
     entry_points={
         "console_scripts": [
