@@ -36,6 +36,7 @@ _STYLE = {
     "axes.titlesize": 10.5,
     "axes.titleweight": "bold",
     "axes.formatter.limits": (-4, 7),
+    "axes.formatter.useoffset": False,
     "grid.color": "#eef2f6",
     "legend.fontsize": 8.5,
     "legend.edgecolor": "none",

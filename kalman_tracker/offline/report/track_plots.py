@@ -189,6 +189,7 @@ class TrackPlots:
             place = {"loc": "lower left", "bbox_to_anchor": (0, 1), "borderaxespad": 0}
             drawing.legend(column[0], entries, ncol=_FEW_STATES, **place)
             column[-1].set_xlabel("time (s)")
+            column[-1].locator_params("x", nbins=6)
         return drawing.svg(figure)
 
     def _draw_state(self, axes: Axes, index: int, paths: Paths, tracks: dict[int, slice]) -> None:
