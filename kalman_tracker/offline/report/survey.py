@@ -27,7 +27,8 @@ class Survey:
         self.engine = Engine(settings.changed({"timing.window": 0.0, "output.lag": 0.0}))
         self.inputs = {name: SensorLog(name, settings) for name in settings.inputs}
         self.tracks = TrackLog(self.engine.names)
-        self.score = truth and Score(Truth(truth, comparable_states(self.engine)), self.engine)
+        states = comparable_states(self.engine)
+        self.score = Score(Truth(truth, states), self.engine) if truth else None
         self.statuses: list[Status] = []  # of a bag
         self.first_stamp: int | None = None
         self.restarts = 0
