@@ -257,3 +257,8 @@ def test_check_and_replay_say_that_another_filter_runs_one_mode(capsys):
     assert code == replay() == 0
     assert "motion.modes.calm runs alone" in err
     assert "motion.modes.calm runs alone" in capsys.readouterr().err
+
+
+def test_check_says_that_csv_needs_the_intrinsics_of_a_camera(capsys):
+    assert run("check", "--params", "lidar_camera") == 0
+    assert "CSV and Python need sensors.camera.intrinsics" in capsys.readouterr().out

@@ -98,5 +98,8 @@ def run(arguments: Namespace) -> None:
         warn(advice)
     for obstacle in obstacles:
         warn(f"The node cannot run this yet. {obstacle}")
+    blind = [name for name, sensor in engine.sensors.items() if sensor.needs_camera]
     uses = "CSV and Python" if obstacles else "the node, bags, CSV and Python"
+    if blind:  # neither of the two has a CameraInfo
+        uses += f" (CSV and Python need sensors.{blind[0]}.intrinsics too)"
     print(f"{files.locate(arguments.params)} is valid for {uses}.")
