@@ -168,3 +168,15 @@ def test_another_filter_runs_the_first_mode_within_the_common_state(kind):
         assert got.names == (*wanted.names, "ax", "ay")
         np.testing.assert_allclose(got.means[:, :4], wanted.means, atol=1e-9)
         np.testing.assert_allclose(got.covariances[:, :4, :4], wanted.covariances, atol=1e-9)
+
+
+def test_blending_detections_weighs_each_mode_by_its_joint_probability():
+    imm = lidar_engine({"filter.type": "imm"}).stepper.estimator
+    means = np.zeros((2, 2, 4))
+    means[1, :, 0] = 1.0
+    parts = Mixtures(means, np.tile(np.eye(4), (2, 2, 1, 1)), np.array([[0.9, 0.1], [0.2, 0.8]]))
+    blended = imm.blend(parts, np.array([0.75, 0.25]), np.array([0]))
+    np.testing.assert_allclose(blended.weights, [[0.725, 0.275]])
+    second = np.array([0.05 / 0.725, 0.2 / 0.275])  # the second detection's share of each mode
+    np.testing.assert_allclose(blended.means[0, :, 0], second)
+    np.testing.assert_allclose(blended.covariances[0, :, 0, 0], 1 + second * (1 - second))

@@ -91,3 +91,21 @@ def test_a_surprise_that_repeats_is_followed():
         tracks = tracker.update("lidar", step / 10, xy([0.7 * (step >= 20), 0]))
     assert tracks.ids.tolist() == [1]
     assert tracks["x"][0] == pytest.approx(0.7, abs=0.1)
+
+
+def test_the_iterated_ukf_keeps_what_its_line_leaves_unexplained():
+    x0, P0, noise, z = 1.0, 0.5, 0.5, 2.0
+    x, P = x0, P0
+    for _ in range(3):  # sigma points give x^2 the mean x^2 + P, the slope 2 x and a rest of 3 P^2
+        slope, expected = 2 * x, x**2 + P + 2 * x * (x0 - x)
+        gain = P0 * slope / (slope**2 * P0 + 3 * P**2 + noise)
+        x, P = x0 + gain * (z - expected), (1 - gain * slope) * P0
+    tracks = Tracker.from_dict(
+        {
+            "targets": "single",
+            "filter": {"type": "ukf", "iterations": 3},
+            "motion": {"state": "s", "F": 1, "Q": 0, "x0": x0, "P0": P0},
+            "sensors.gauge": {"fields": "d", "h": "s^2", "R": noise},
+        }
+    ).update("gauge", 0.0, {"d": z})
+    np.testing.assert_allclose([tracks.means.item(), tracks.covariances.item()], [x, P])
