@@ -62,9 +62,14 @@ def cpu_seconds(pid):
     return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
 
 
-def drive(publisher, subscriptions, stream, rate, seconds):
+def drive(ros, publisher, subscriptions, stream, rate, seconds):
     """Publish at a rate. Return each message's latency in ms on the last topic; NaN if dropped."""
+    from rclpy.impl.implementation_singleton import rclpy_implementation
+
     sent, received = {}, {}
+    waiting = rclpy_implementation.WaitSet(
+        len(subscriptions), 0, 0, 0, 0, 0, ros.node.context.handle
+    )
 
     def collect_until(deadline):
         while True:
@@ -72,9 +77,12 @@ def drive(publisher, subscriptions, stream, rate, seconds):
                 while taken := subscription.handle.take_message(subscription.msg_type, True):
                     if subscription is subscriptions[-1]:
                         received.setdefault(bytes(taken[0][4:12]), time.perf_counter())
-            if time.perf_counter() >= deadline:
+            if (left := deadline - time.perf_counter()) <= 0:
                 return
-            os.sched_yield()  # the middleware's threads share this core
+            waiting.clear_entities()
+            for subscription in subscriptions:
+                waiting.add_subscription(subscription.handle)
+            waiting.wait(int(left * 1e9))
 
     start = time.perf_counter()
     for index in range(WARM_UP + round(rate * seconds)):
@@ -125,7 +133,9 @@ def through_relay(rate, seconds):
             ros.until(lambda: ros.node.count_publishers("/relayed"))
             inbox = Inbox(ros, "/relayed", message_class(BOXES))
             title = "plain rclpy relay, 100 boxes"
-            measure(title, relay.pid, publisher, [inbox.subscription], boxes(100), rate, seconds)
+            measure(
+                title, relay.pid, ros, publisher, [inbox.subscription], boxes(100), rate, seconds
+            )
         finally:
             relay.send_signal(signal.SIGINT)
             relay.wait()
@@ -137,7 +147,7 @@ def through_node(title, targets, topics, rate, seconds):
         node = ros.start(parameters(type_name, targets))
         publisher = ros.publisher("/in", type_name)
         subscriptions = [ros.listen(topic).subscription for topic in topics]
-        measure(title, node.process.pid, publisher, subscriptions, stream, rate, seconds)
+        measure(title, node.process.pid, ros, publisher, subscriptions, stream, rate, seconds)
 
 
 def start_up_seconds():

@@ -27,7 +27,7 @@ def take(columns: Columns, rows: Ints) -> Columns:
 
 def join(first: Columns, second: Columns) -> Columns:
     """The tracks of both, in order."""
-    return type(first)(*map(np.concatenate, zip(first, second, strict=True)))
+    return tuple.__new__(type(first), map(np.concatenate, zip(first, second, strict=True)))
 
 
 def put(columns: Columns, rows: Ints, values: Columns) -> Columns:

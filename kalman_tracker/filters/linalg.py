@@ -8,6 +8,8 @@ from kalman_tracker.arrays import Floats
 
 _LAPACK_UP_TO = 160  # entries in a batch of 2x2 matrices
 _ADJUGATE, _ADJUGATE_SIGNS = np.array([3, 1, 2, 0]), np.array([1.0, -1.0, -1.0, 1.0])
+_KRONECKER_UP_TO = 6  # states; up to here, one product with kron(A, A) beats two with A
+_FEW = 16  # matrices, for which reshaping costs more than it saves
 _LOG_TWO_PI = math.log(2 * math.pi)
 
 
@@ -25,7 +27,7 @@ def symmetric(matrices: Floats) -> Floats:
 
 def diagonals(matrices: Floats) -> Floats:
     """(..., n, n) -> (..., n), as a view."""
-    return matrices.diagonal(axis1=-2, axis2=-1)
+    return matrices.diagonal(0, -2, -1)
 
 
 def apply(matrices: Floats, vectors: Floats) -> Floats:
@@ -35,15 +37,19 @@ def apply(matrices: Floats, vectors: Floats) -> Floats:
 
 def sandwich(A: Floats, P: Floats) -> Floats:
     """A P A' for symmetric P; either may be one matrix or a batch."""
-    if A.ndim == 2 and P.ndim == 3:
-        return times(transpose(times(P, A.T)), A.T)
+    if A.ndim == 2 and P.ndim == 3 and len(P) > _FEW:
+        (m, n), count = A.shape, len(P)
+        if n > _KRONECKER_UP_TO:
+            return times(transpose(times(P, A.T)), A.T)
+        both = (A[:, None, :, None] * A[:, None]).reshape(m * m, n * n)
+        return (P.reshape(count, n * n) @ both.T).reshape(count, m, m)
     # A batched product is several times slower on a transposed view than on a copy.
     return times(A, P) @ transpose(A).copy()
 
 
 def times(A: Floats, B: Floats) -> Floats:
     """A B, as one product over the whole batch if B is a single matrix."""
-    if B.ndim == 2 and A.ndim == 3:
+    if B.ndim == 2 and A.ndim == 3 and len(A) > _FEW:
         return (A.reshape(-1, B.shape[0]) @ B).reshape(*A.shape[:2], B.shape[1])
     return A @ B
 

@@ -11,7 +11,8 @@ Assign = Callable[[Ints, Ints, Floats], Mask]  # (tracks, detections, gains) -> 
 _DENSE_UP_TO = 40_000  # cells; above it the sparse solver is faster
 
 
-def _uncontested(tracks: Ints, detections: Ints) -> Mask:
+def uncontested(tracks: Ints, detections: Ints) -> Mask:
+    """The pairs that share neither their track nor their detection."""
     alone: Mask = np.bincount(tracks)[tracks] + np.bincount(detections)[detections] == 2
     return alone
 
@@ -24,7 +25,7 @@ def _renumber(indices: Ints) -> tuple[Ints, int]:
 
 def optimal(tracks: Ints, detections: Ints, gains: Floats) -> Mask:
     """The set of pairs with the largest total gain."""
-    chosen = _uncontested(tracks, detections)
+    chosen = uncontested(tracks, detections)
     contested = (~chosen).nonzero()[0]
     if len(contested):
         rows, height = _renumber(tracks[contested])
@@ -69,7 +70,7 @@ def greedy(tracks: Ints, detections: Ints, gains: Floats) -> Mask:
     A pair that is the best of both its track and its detection is bound to be taken, so each
     round takes all such pairs at once.
     """
-    chosen = _uncontested(tracks, detections)
+    chosen = uncontested(tracks, detections)
     left = (~chosen).nonzero()[0]
     left = left[np.argsort(-gains[left], kind="stable")]
     while len(left):

@@ -6,7 +6,7 @@ import numpy as np
 
 from kalman_tracker.arrays import Floats, Ints, Mask
 from kalman_tracker.parameters.settings import Settings
-from kalman_tracker.tracking.assignment import ASSIGNMENTS, free_of, optimal
+from kalman_tracker.tracking.assignment import ASSIGNMENTS, free_of, optimal, uncontested
 from kalman_tracker.tracking.boxes import boxes_in, overlaps
 from kalman_tracker.tracking.detections import Detections
 from kalman_tracker.tracking.evidence import fit_ratios
@@ -74,11 +74,11 @@ class Associator:
         chosen = np.zeros(len(gains), dtype=bool)
         left = allowed.nonzero()[0]
         while len(left):
-            tracks, rows = pairs.tracks.take(left), pairs.detections.take(left)
-            if np.bincount(tracks).max() == 1 == np.bincount(rows).max():
-                chosen[left] = True
+            alone = uncontested(pairs.tracks.take(left), pairs.detections.take(left))
+            chosen[left] = alone
+            if not len(left := left[~alone]):
                 break
-            waiting = turns.take(left)
+            tracks, rows, waiting = pairs.tracks[left], pairs.detections[left], turns[left]
             now = waiting == waiting.min()
             won = left[now][self._assign(tracks[now], rows[now], gains[left[now]])]
             chosen[won] = True

@@ -9,11 +9,11 @@ import math
 
 import numpy as np
 
-from kalman_tracker.arrays import Floats, Ints, Mask
+from kalman_tracker.arrays import Floats, Ints
 from kalman_tracker.errors import InputError
 
 _FEW_PAIRS = 16  # gating them all is cheaper than any search
-_INDEX_PAYS_FROM = 20_000  # pairs; below it, comparing them all is faster than sorting
+_INDEX_PAYS_FROM = 20_000  # pairs; below it, one band is enough
 _SAMPLE = 32  # rows from which a typical size is taken
 _PAIR_BUDGET = 200_000  # beyond it, tracks in a pile of detections get only their nearest
 _NEAREST = 16
@@ -42,10 +42,7 @@ def nearby_pairs(
     if count <= _FEW_PAIRS or not axes:
         return all_pairs(len(centres), len(points))
     if count < _INDEX_PAYS_FROM:
-        near = _near_on_axis(0, centres, track_reach, points, point_reach)
-        if axes > 1:
-            near &= _near_on_axis(1, centres, track_reach, points, point_reach)
-        return np.divmod(near.ravel().nonzero()[0], len(points))
+        return _along_one_axis(centres, track_reach, points, point_reach)
     if point_reach.ndim == 1:
         return _within_boxes(centres, np.sqrt(track_reach + point_reach), points)
 
@@ -65,12 +62,22 @@ def _merged(first: tuple[Ints, Ints], second: tuple[Ints, Ints]) -> tuple[Ints, 
     return tracks[order], rows[order]
 
 
-def _near_on_axis(
-    axis: int, centres: Floats, track_reach: Floats, points: Floats, point_reach: Floats
-) -> Mask:
-    offsets = centres[:, axis, None] - points[:, axis]
-    offsets *= offsets
-    return offsets <= track_reach[:, axis, None] + point_reach[..., axis]
+def _along_one_axis(
+    centres: Floats, track_reach: Floats, points: Floats, point_reach: Floats
+) -> tuple[Ints, Ints]:
+    shared = point_reach.ndim == 1
+    order = points[:, 0].argsort()
+    keys = points[:, 0].take(order)
+    half_side = np.sqrt(track_reach[:, 0] + (point_reach[0] if shared else point_reach[:, 0].max()))
+    starts = keys.searchsorted(centres[:, 0] - half_side, "left")
+    ends = keys.searchsorted(centres[:, 0] + half_side, "right")
+    tracks, places = _expand(starts, np.maximum(ends - starts, 0))
+    rows = order.take(places)
+    offsets = centres.take(tracks, 0) - points.take(rows, 0)
+    reach = track_reach.take(tracks, 0) + (point_reach if shared else point_reach.take(rows, 0))
+    near = offsets * offsets <= reach
+    kept = (near[:, 0] & near[:, min(1, near.shape[1] - 1)]).nonzero()[0]
+    return tracks.take(kept), rows.take(kept)
 
 
 def _sorted_sample(values: Floats) -> Floats:

@@ -79,7 +79,7 @@ def prepare(scan: Scan, sensor: Sensor, limit: int) -> Detections:
     if scan.measured is not None and not scan.measured.all():
         z, R, measurement = _measured_part(scan.measured, z, R, sensor)
 
-    valid = np.abs(z).max(axis=1) < LARGEST_VALUE
+    valid = np.abs(z.T, order="C").max(axis=0) < LARGEST_VALUE  # much faster than along rows
     if scan.noise is not None:
         valid &= _is_covariance(R)
     usable = valid

@@ -43,12 +43,15 @@ def to_tracks(
     extras = {name: table.carried[:, i] for i, name in enumerate(CARRIED) if name in carried}
     if derived.derives_velocity(names):
         extras["vx"], extras["vy"] = derived.append_velocity(names, moments.means)[:, -2:].T
+    classes = table.classes
+    if np.count_nonzero(table.identities):
+        classes = np.where(classes == "", table.identities, classes)
     return Tracks(
         stamp,
         table.ids,
         names,
         *moments,
-        classes=np.where(table.classes == "", table.identities, table.classes),
+        classes=classes,
         scores=np.minimum(np.maximum(table.scores, 0.0), 1.0),
         coasting=table.misses > 0,
         extras=extras | filter_extras,

@@ -18,6 +18,28 @@ from kalman_tracker.tracking.gating import Pairs
 from kalman_tracker.tracking.scan import CARRIED
 from kalman_tracker.tracking.table import KEYS_PER_SCAN, Population, TrackTable
 
+_ZERO, _NO_TEXT = np.zeros(1, dtype=np.int64), np.array([""], dtype=object)
+_BLANK_ROW = TrackTable(
+    keys=_ZERO,
+    ids=_ZERO,
+    confirmed=np.zeros(1, dtype=bool),
+    born=_ZERO,
+    seen=_ZERO,
+    seen_by=_ZERO,
+    hits=_ZERO,
+    misses=_ZERO,
+    scores=np.ones(1),
+    evidence=np.zeros(1),
+    support=np.zeros(1),
+    existence=np.full(1, np.nan),
+    classes=_NO_TEXT,
+    class_margins=np.zeros(1),
+    identities=_NO_TEXT,
+    carried=np.full((1, len(CARRIED)), np.nan),
+    first_means=np.empty((1, 0)),
+    first_covariances=np.empty((1, 0, 0)),
+)
+
 
 def _first_states(detections: Detections, rows: Ints, x0: Floats, P0: Floats) -> Gaussians:
     z, R = detections.z.take(rows, axis=0), detections.noise(rows)
@@ -62,26 +84,12 @@ class Starter:
         return space.indices(self._axes), birth.rate_indices(space, self._axes)
 
     def _unseen(self, prior: Gaussians, keys: Ints, stamp: int) -> Population:
-        count, width = len(keys), prior.means.shape[1] if self._from_two else 0
-        zeros, stamps = np.zeros(count, dtype=np.int64), np.full(count, stamp)
-        no_texts = np.full(count, "", dtype=object)
-        table = TrackTable(
+        width = prior.means.shape[1] if self._from_two else 0
+        stamps = np.full(len(keys), stamp)
+        table = take(_BLANK_ROW, np.zeros(len(keys), dtype=np.int64))._replace(
             keys=keys,
-            ids=zeros,
-            confirmed=np.zeros(count, dtype=bool),
             born=stamps,
             seen=stamps,
-            seen_by=zeros,
-            hits=zeros,
-            misses=zeros,
-            scores=np.ones(count),
-            evidence=np.zeros(count),
-            support=np.zeros(count),
-            existence=np.full(count, np.nan),
-            classes=no_texts,
-            class_margins=np.zeros(count),
-            identities=no_texts,
-            carried=np.full((count, len(CARRIED)), np.nan),
             first_means=prior.means[:, :width],
             first_covariances=prior.covariances[:, :width, :width],
         )

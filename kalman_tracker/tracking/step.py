@@ -269,7 +269,7 @@ class Stepper:
 
     def finite(self, tracks: Population) -> Population:
         """A model can overflow, or leave its domain. That ends the track, and nothing else."""
-        if math.isfinite(sum(column.sum() for column in tracks.belief)):
+        if math.isfinite(sum([np.vdot(column, column) for column in tracks.belief])):
             return tracks
         means, covariances = self.estimator.moments(tracks.belief)
         return tracks.where(np.isfinite(means.sum(axis=1) + covariances.sum(axis=(1, 2))))
