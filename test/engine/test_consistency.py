@@ -30,7 +30,7 @@ def test_kf_nees_and_nis():
     nis = []
     for step in range(30):
         if step:
-            truth = truth @ F.T + rng.multivariate_normal(np.zeros(4), Q, runs)
+            truth = truth @ F.T + rng.multivariate_normal(np.zeros(4), Q, runs, method="cholesky")
         scan = Scan("lidar", step * 10**8, xy(rng.normal(truth[:, :2], 0.1)))
         nis.extend(engine.process(scan).matches.nis)
     assert len(nis) == 29 * runs
@@ -47,7 +47,7 @@ def test_ekf_nees_and_nis():
     truth, nis = np.c_[places, rng.normal(0, 2, (runs, 2))], []
     for step in range(30):
         if step:
-            truth = truth @ F.T + rng.multivariate_normal(np.zeros(4), Q, runs)
+            truth = truth @ F.T + rng.multivariate_normal(np.zeros(4), Q, runs, method="cholesky")
         x, y = truth[:, :2].T
         z = {
             "range": rng.normal(np.hypot(x, y), 0.3),

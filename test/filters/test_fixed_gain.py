@@ -70,7 +70,7 @@ def test_the_covariance_is_that_of_the_errors_also_with_missed_detections(own):
     tracker = Tracker.from_dict(LIDAR | loose | own)
     truth = np.c_[1e3 * np.arange(count), random.normal(size=(count, 3))]
     for step in range(8):
-        truth = truth @ F.T + random.multivariate_normal(np.zeros(4), Q, count)
+        truth = truth @ F.T + random.multivariate_normal(np.zeros(4), Q, count, method="cholesky")
         seen = truth[random.random(count) < (0.7 if step else 1), :2]
         tracks = tracker.update("lidar", step * DT, xy(random.normal(seen, 0.1)))
     errors = tracks.means - truth[np.rint(tracks["x"] / 1e3).astype(int)]

@@ -190,7 +190,7 @@ def test_a_rigid_body_is_smoothed_through_a_pitch_of_90_degrees():
 def test_smoothing_beats_the_filter_and_says_how_well(changes):
     rng, (F, Q) = np.random.default_rng(5), constant_velocity(0.1)
     truth = [np.zeros(4)]
-    for kick in rng.multivariate_normal(np.zeros(4), Q, 199):
+    for kick in rng.multivariate_normal(np.zeros(4), Q, 199, method="cholesky"):
         truth.append(F @ truth[-1] + kick)
     scans = recording(np.arange(200) / 10, np.array(truth)[:, :2] + rng.normal(0, 0.1, (200, 2)))
     tracker = lidar_tracker(changes | {"sensors.lidar.gate": 0.99999}, targets="single")
