@@ -20,6 +20,7 @@ from kalman_tracker.tracking.table import Correction
 
 MOST_PASSES = 4
 _SETTLED = 0.1  # sigmas
+_WORSE, _FAR = 1.2, 4.0  # a factor on a detection's misfit, and sigmas beyond that
 _LOOSER = 1e4  # the factor on a smoothed variance that stands for no prior
 
 
@@ -46,6 +47,33 @@ def has_settled(space: Space, old: Iterable[Smoothed], new: Iterable[Smoothed]) 
         if moved[after.fates.ids != 0].any():
             return False
     return True
+
+
+def has_diverged(frames: Iterable[Frame], old: Iterable[Smoothed], new: Iterable[Smoothed]) -> bool:
+    """Whether a pass has moved a confirmed track far from a detection that it fitted before.
+
+    That happens where a state is all but unseen, as the height of a tag level with its anchors.
+    """
+    for frame, before, after in zip(frames, old, new, strict=True):
+        for correction in frame.corrections:
+            earlier, later = _misfits(correction, before), _misfits(correction, after)
+            if (later > _WORSE * earlier + _FAR**2).any():
+                return True
+    return False
+
+
+def _misfits(by: Correction, smoothed: Smoothed) -> Floats:
+    """Each detection's squared distance from its track in units of R; 0 if that is unconfirmed."""
+    rows = rows_of(by.keys, smoothed.table.keys)
+    known = (rows >= 0).nonzero()[0]
+    known = known[smoothed.fates.ids[rows[known]] != 0]
+    misfits = np.zeros(len(rows))
+    if len(known):
+        with np.errstate(all="ignore"):
+            expected = by.look.measure(smoothed.moments.means[rows[known]])
+            residuals = by.look.space.subtract(by.z[known], expected)
+            misfits[known] = linalg.gaussian_terms(residuals, by.R[known])[0]
+    return misfits
 
 
 def refiltered(

@@ -23,6 +23,7 @@ from kalman_tracker.tracking.pieces import Collector, Gaps, Pieces, Schedule, pl
 from kalman_tracker.tracking.publishing import to_tracks
 from kalman_tracker.tracking.relinearising import (
     MOST_PASSES,
+    has_diverged,
     has_settled,
     is_worthwhile,
     refiltered,
@@ -58,9 +59,13 @@ def _smooth(
             return
         smoothed, pieces = _backward_pass(stepper, frames)
         for _ in range(passes):
+            with closing(ModelSpool(refiltered(stepper, frames, reversed(smoothed)))) as again:
+                better, ends = _backward_pass(stepper, again)
+            if has_diverged(frames, reversed(smoothed), reversed(better)):
+                better.close()
+                break
             with closing(smoothed) as old:
-                with closing(ModelSpool(refiltered(stepper, frames, reversed(old)))) as again:
-                    smoothed, pieces = _backward_pass(stepper, again)
+                smoothed, pieces = better, ends
                 if has_settled(stepper.model.space, reversed(old), reversed(smoothed)):
                     break
     with closing(smoothed):
