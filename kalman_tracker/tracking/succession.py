@@ -44,6 +44,8 @@ class Succession:
         # A sensor of velocity can agree with a track whose position has jumped, so it has no say.
         observed = np.array([_observed(sensor) for sensor in model.sensors.values()], dtype=int)
         self._overlap = observed @ observed.T > 0
+        # Nor has one that cannot place a target, as a camera agrees with any depth.
+        self._overlap &= np.array([[s.settings.starts_tracks] for s in model.sensors.values()])
 
     def _identities(self, detections: Detections) -> Texts | None:
         by_id = detections.sensor.settings.associate_by_id and not self._single

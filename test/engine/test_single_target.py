@@ -88,3 +88,12 @@ def test_a_sensor_slower_than_the_tentative_timeout_can_prove_a_jump():
     tracker = lidar_tracker({"motion.noise": 0.01}, targets="single")
     found = [tracker.update("lidar", 2 * step, xy([100 * (step > 5), 0])) for step in range(9)]
     assert [tracks["x"][0] for tracks in found[-3:]] == pytest.approx([0, 0, 100])
+
+
+def test_a_sensor_that_cannot_place_the_target_does_not_hold_back_a_jump():
+    finder = {"fields": "bearing", "R": 1e-4, "starts_tracks": False}
+    tracker = lidar_tracker({"sensors.finder": finder, "motion.noise": 0.01}, targets="single")
+    for step in range(15):
+        tracker.update("lidar", step / 10, xy([10 if step < 10 else 30, 0]))
+        tracks = tracker.update("finder", step / 10, {"bearing": 0.0})
+    np.testing.assert_allclose(positions(tracks), [[30, 0]], atol=0.01)
