@@ -22,7 +22,13 @@ from kalman_tracker.offline.report.sensor_log import SensorLog
 from kalman_tracker.offline.tuning.estimating import Estimate, Estimation
 from kalman_tracker.offline.tuning.linearising import Lineariser, Probes
 from kalman_tracker.offline.tuning.passes import Pass, detections_of, for_fitting
-from kalman_tracker.offline.tuning.stretches import Sample, Stretch, count_of, read_sample
+from kalman_tracker.offline.tuning.stretches import (
+    Sample,
+    Stretch,
+    count_of,
+    has_prior,
+    read_sample,
+)
 from kalman_tracker.offline.tuning.unknowns import Pins, Unknown
 from kalman_tracker.offline.tuning.workers import Workers
 from kalman_tracker.parameters.settings import CONTROL, Settings
@@ -46,13 +52,13 @@ def _parts(stretches: Sequence[Stretch], settings: Settings) -> list[Stretch]:
     """Evenly spaced parts; all of a short recording."""
 
     def head(scans: Sequence[Scan], parts: int) -> Stretch:
-        return Stretch(scans).head(parts * _PART_SCANS, parts * _PART_DETECTIONS)
+        return Stretch(scans).head(parts * _PART_SCANS, parts * _PART_DETECTIONS, settings)
 
     stretches = [s for s in stretches if any(count_of(x) for x in s.scans if x.sensor != CONTROL)]
     if not stretches:
         return []
     first = head(stretches[0].scans, _PARTS)
-    if settings.targets == "single" and settings.motion.x0:  # the prior holds at the start only
+    if has_prior(settings):
         return [first]
     if len(stretches) == 1 and len(first.scans) > 0.7 * len(stretches[0].scans):
         return list(stretches)

@@ -165,7 +165,7 @@ class Estimation:
         heard: set[str] = set()
         for part in sorted(self._fitted, key=lambda part: -sum(map(count_of, part.scans))):
             if sensors := {scan.sensor for scan in part.scans if count_of(scan)} - heard:
-                heads.append(part.head(scans, detections))
+                heads.append(part.head(scans, detections, self._settings))
                 heard |= sensors
         return heads
 
@@ -204,6 +204,8 @@ class Estimation:
     def _settle(self, last: _Round) -> tuple[Fit, Mask, bool]:
         """The final fit, the noises that it determines, and whether the motion was too smooth."""
         if last.fitter is None:
+            if all(self._constant.get(n) == [*s.fields] for n, s in self._settings.sensors.items()):
+                raise InputError("The detections never vary, so they show no noise.")
             raise InputError(
                 f"Fewer than {_LEAST_MEASUREMENTS} detections form lasting tracks, at any scale of "
                 "the noise. Record for longer, and check the frame, the units and the pins."

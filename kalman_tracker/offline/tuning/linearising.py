@@ -11,10 +11,12 @@ import numpy as np
 
 from kalman_tracker.arrays import Floats, Ints, Mask
 from kalman_tracker.filters import chi_square, linalg
-from kalman_tracker.filters.beliefs import take
+from kalman_tracker.filters.beliefs import Gaussians, take
+from kalman_tracker.filters.kalman import tangent
 from kalman_tracker.models.landmarks import Mapped
 from kalman_tracker.models.measurement import Look
 from kalman_tracker.models.motion import Step
+from kalman_tracker.models.ranges import Ranges
 from kalman_tracker.models.viewpoint import Viewpoint
 from kalman_tracker.offline.tuning import modes
 from kalman_tracker.offline.tuning.passes import Moment, Pass, detections_of
@@ -193,16 +195,22 @@ class Lineariser:
         m, V = look.space.size, look.noise_gain(x)
         H = _jacobian(look, x, detections.z[own] - innovations)
 
-        def added(detections: Detections) -> Floats:
+        def update(detections: Detections) -> tuple[Floats, Floats]:
+            """The innovations and the R that is added."""
             R = detections.noise(own)
-            return R if V is None else linalg.sandwich(V, R)
+            if isinstance(look.measurement, Ranges):
+                # Ranges take several scans to place a track; till then a plain tangent is wrong.
+                P = linalg.sandwich(rows.F[hit, 0], rows.covariances[hit, 0]) + rows.Q[hit, 0, 0]
+                straightened, _, R = tangent(Gaussians(x, P), look, detections.z[own], R)
+                return straightened, R
+            return innovations, R if V is None else linalg.sandwich(V, R)
 
-        rows.R[hit, 0, :m, :m] = R = added(detections)
+        rows.innovation[hit, :m], R = update(detections)
+        rows.R[hit, 0, :m, :m], rows.H[hit, :m] = R, H
         for probe, (stepper, sensors) in enumerate(self._probes.sensing, start=1):
             if sensor.name in sensors:
-                raised = added(detections_of(moment.scan, stepper))
+                _, raised = update(detections_of(moment.scan, stepper))
                 rows.R[hit, probe, :m, :m] = (raised - R) / PROBE
-        rows.innovation[hit, :m], rows.H[hit, :m] = innovations, H
         rows.hit[hit], rows.sensor[hit] = True, sensor.index
         rows.passing[hit] = chi_square.gated_mean(sensor.settings.gate, m) / m
         if m == len(sensor.fields) and (density := self._mistaken.get(sensor.name)):

@@ -27,27 +27,32 @@ def count_of(scan: Scan) -> int:
     return len(next(iter(scan.columns.values()), ()))
 
 
+def has_prior(settings: Settings) -> bool:
+    """Whether `motion.x0` places the track. It holds at the start only, so no pass begins later."""
+    return settings.targets == "single" and bool(settings.motion.x0)
+
+
 class Stretch(NamedTuple):
     """Scans that follow one another. Their stamps have no time offset."""
 
     scans: Sequence[Scan]
     counted_from: int = 0  # earlier scans only prepare the tracks
 
-    def split(self) -> tuple["Stretch", "Stretch"]:
+    def split(self, settings: Settings) -> tuple["Stretch", "Stretch"]:
         """The part to fit, and the held-out end."""
         cut = round(len(self.scans) * (1 - HELD_OUT))
-        start = max(cut - _LEAD_IN, 0)
+        start = 0 if has_prior(settings) else max(cut - _LEAD_IN, 0)
         return Stretch(self.scans[:cut]), Stretch(self.scans[start:], cut - start)
 
-    def head(self, scans: int, detections: int) -> "Stretch":
-        """From the first detection until each sensor has that many scans and detections."""
+    def head(self, scans: int, detections: int, settings: Settings) -> "Stretch":
+        """From the prior or first detection until each sensor has so many scans and detections."""
         heard = [(i, s) for i, s in enumerate(self.scans) if s.sensor != CONTROL and count_of(s)]
         wanting = {scan.sensor: (scans, detections) for _, scan in heard}
         for number, (index, scan) in enumerate(heard):
             left = wanting[scan.sensor]
             wanting[scan.sensor] = left[0] - 1, left[1] - count_of(scan)
             if max(map(max, wanting.values())) <= 0 or number > 20 * max(scans, detections):
-                return Stretch(self.scans[heard[0][0] : index + 1])
+                return Stretch(self.scans[0 if has_prior(settings) else heard[0][0] : index + 1])
         return self
 
 
@@ -110,12 +115,12 @@ def read_sample(path: Path, settings: Settings) -> Sample:
 
 
 def sample_of(recording: Iterable[Recorded], settings: Settings) -> Sample:
-    """Stream a recording, and keep evenly spaced blocks of it in bounded memory."""
+    """Stream a recording, and keep evenly spaced blocks of it; with a prior, the first ones."""
     kept: list[tuple[int, int, list[Scan]]] = []
     stride, number, total = 1, 0, 0
     for epoch, records in groupby(recording, lambda record: record.epoch):
         for block in _blocks(shifted(record.scan, settings, -1) for record in records):
-            if number % stride == 0:
+            if number % stride == 0 and not (has_prior(settings) and number >= _MOST_BLOCKS):
                 kept.append((epoch, number, block))
             if len(kept) > _MOST_BLOCKS:
                 kept, stride = kept[::2], 2 * stride

@@ -47,7 +47,7 @@ class Tuner:
         for path, sample in zip(self._inputs, samples, strict=True):
             if not sample.stretches:
                 raise InputError(f"{path} has no scan of {' or '.join(settings.sensors)}.")
-        parts = [stretch.split() for sample in samples for stretch in sample.stretches]
+        parts = [stretch.split(settings) for sample in samples for stretch in sample.stretches]
         self._held_out = [held_out for _, held_out in parts]
         self._used = sum(len(fitted.scans) for fitted, _ in parts)
         self._total = sum(sample.total for sample in samples)
