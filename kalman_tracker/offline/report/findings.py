@@ -61,7 +61,8 @@ def _losses(survey: Survey, log: SensorLog) -> Iterator[Finding]:
     if log.count("below_score") == total > 0:
         yield Finding("score", name, "every detection scores too low", "Lower its min_score.")
     if over := log.count("over_limit"):
-        yield Finding("limit", name, f"{over:,} tracks could not start", "Raise limits.tracks.")
+        claim = f"{over:,} of {total:,} detections could not start a track"
+        yield Finding("limit", name, claim, "Raise limits.tracks.")
     if log.warnings:
         yield Finding("filter", name, f"the filter warned at {log.warnings:,} scans", log.warning)
 
@@ -203,17 +204,22 @@ def _truth(score: Score) -> Iterator[Finding]:
     yield Finding("overconfident", "truth", claim, detail)
 
 
+def _why_no_track(survey: Survey) -> str:
+    if warnings := survey.engine.warnings():
+        return " ".join(warnings)
+    thresholds = ("min_score", "start_score", "confirm_evidence")
+    keys = [key for key in survey.settings.given if key.endswith(thresholds)]
+    suspects = listed([*keys, "the units", "R", "the process noise", "tracks.confirm_hits"])
+    return f"Unless the recording has only clutter, check {suspects}."
+
+
 def findings(survey: Survey, refit: Refit | None) -> list[Finding]:
     """Faults of the input first, then those of the settings, then their effects."""
     inputs = survey.inputs.values()
     sensors = [survey.inputs[name] for name in survey.settings.sensors]
     found = [finding for log in inputs for finding in _losses(survey, log)]
     if not survey.tracks.count:
-        advice = " ".join(survey.engine.warnings()) or (
-            "Unless the recording has only clutter, check the units, R, the process noise and "
-            "tracks.confirm_hits."
-        )
-        found.append(Finding("no_track", "tracks", "no track was published", advice))
+        found.append(Finding("no_track", "tracks", "no track was published", _why_no_track(survey)))
     causes = fit_findings(refit, survey) if refit else []
     found += causes
     found += [finding for log in inputs for finding in _delay(survey, log)]

@@ -126,6 +126,8 @@ def _process_noise(refit: Refit, survey: Survey) -> Iterator[Finding]:
         ]
         parts = members[0].unknown.parts if len(members) == 1 else ()
         noise = f"the process noise of {listed(parts)}" if parts else "the process noise"
+        if key.startswith("motion.modes."):
+            noise += f" in mode {key.split('.')[2]}"
         wrong = "too small" if is_wilder else "too large"
         effect = "tracks trail their targets" if is_wilder else "tracks follow the sensors' noise"
         evidence = "The innovations are far likelier with the new value"
