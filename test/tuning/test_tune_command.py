@@ -130,3 +130,10 @@ def test_a_bag_from_a_turning_robot_gives_R_in_the_sensors_axes_and_its_lag(tmp_
     values = tuned(tmp_path, path, {"frame": "map", "sensors": sensors})[0].values
     assert values["sensors.lidar.time_offset"] == pytest.approx(-0.06, abs=0.005)
     assert values["sensors.lidar.R"] == pytest.approx([0.04, 0.0025], rel=0.25)
+
+
+def test_new_values_that_lose_detections_are_warned_of(tune, tmp_path, capsys):
+    rough_end = Source(lambda time: 0.01 if time < 7.15 else 1.0)
+    write_csv(tmp_path / "rough.csv", noisy_run({"lidar": rough_end}, 80, 9))
+    assert tune("rough.csv --out new.yaml") == 0
+    assert re.search(r"lidar has \d+ tracked .* old values had 144\.", capsys.readouterr().err)

@@ -14,6 +14,7 @@ UNDETERMINED = "the data cannot determine it: left alone"
 _BOUNDED = "poorly determined, but the data rule out the old value"
 _NO_OFFSET = "no offset shows: left alone"
 _WORSE = 5.0  # a loss of log likelihood that chance does not explain
+_KEPT, _FEW = 0.8, 10  # the share of tracked detections that should remain, less some by chance
 _MISFIT = 1.25  # a factor on the NIS that is worth a warning
 
 
@@ -118,6 +119,12 @@ def warnings(result: Result) -> Iterator[str]:
         if not check.tracked:
             yield f"{name} updated no track in the held-out data, so its values are unchecked."
             continue
+        if check.tracked < (before := result.before[name].tracked) * _KEPT - _FEW:
+            yield (
+                f"{name} has {check.tracked} tracked detections in the held-out data, where the "
+                f"old values had {before}. Its errors are at times far larger than usual: widen "
+                "its gate, or pin its R."
+            )
         low, high = check.bounds(0.999)
         low = 0.0 if name in result.estimate.constant else low
         mean, expected = check.nis / check.tracked, check.expected_nis / check.tracked
