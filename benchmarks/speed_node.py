@@ -168,9 +168,9 @@ def main():
     ros_interfaces.activate()
     print(f"active after {np.median([start_up_seconds() for _ in range(5)]):.2f} s (median of 5)")
     print(f"{'':<42}{'median':>8}{'99%':>8}{'dropped':>12}{'core':>7}")
-    through_relay(10, seconds / 3)
-    through_node("100 boxes", 100, ["~/tracks"], 10, seconds / 3)
-    through_node("100 boxes, markers too", 100, ["~/markers", "~/tracks"], 10, seconds / 3)
+    through_relay(30, seconds / 3)
+    through_node("100 boxes", 100, ["~/tracks"], 30, seconds / 3)
+    through_node("100 boxes, markers too", 100, ["~/markers", "~/tracks"], 30, seconds / 3)
     through_node("1,000 boxes at 20 Hz", 1000, ["~/tracks"], 20, seconds)
     through_node("one pose at 1 kHz, to odometry", 1, ["~/odometry"], 1000, seconds)
 

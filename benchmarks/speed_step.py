@@ -47,16 +47,19 @@ class Switches:
 
 
 def run(make, frames, switches=None):
-    """The median milliseconds per scan."""
+    """The median milliseconds per scan: from array to positions, and of the step alone."""
     tracker, times = make(), []
     for frame in frames:
+        begun = time.perf_counter()
         prepared = tracker.prepare(frame.stamp, frame.detections)
         start = time.perf_counter()
         result = tracker.step(prepared)
-        times.append(time.perf_counter() - start)
+        end = time.perf_counter()
+        found = tracker.read(result)
+        times.append((time.perf_counter() - begun, end - start))
         if switches:
-            switches.add(frame.truth[:, :2], *tracker.read(result))
-    return 1e3 * np.median(times[WARM_UP:])
+            switches.add(frame.truth[:, :2], *found)
+    return 1e3 * np.median(times[WARM_UP:], axis=0)
 
 
 def installed(names):
@@ -72,7 +75,7 @@ def installed(names):
 
 def compare(crowd, arguments):
     trackers = installed(arguments.trackers)
-    print(f"{'targets':>8}  {'tracker':<16}{'ms/scan':>9}{'x ours':>8}{'switches':>10}")
+    print(f"{'targets':>8}  {'tracker':<16}{'ms, x ours':>17}{'step alone':>17}{'switches':>10}")
     for size in arguments.sizes:
         frames = list(crowd(size, arguments.scans))
         makers = {name: make for name, (make, most) in trackers.items() if size <= most}
@@ -80,11 +83,12 @@ def compare(crowd, arguments):
         best = {name: run(make, frames, switches[name]) for name, make in makers.items()}
         for _ in range(arguments.repeats - 1):  # in turns, so that all meet the same load
             for name, make in makers.items():
-                if name == "kalman_tracker" or best[name] < 100:
-                    best[name] = min(best[name], run(make, frames))
+                if name == "kalman_tracker" or best[name][0] < 100:
+                    best[name] = np.minimum(best[name], run(make, frames))
         for name, ms in best.items():
-            ratio = ms / best.get("kalman_tracker", np.nan)
-            print(f"{size:>8}  {name:<16}{ms:>9.3f}{ratio:>8.2f}{switches[name].count:>10}")
+            ratios = ms / best.get("kalman_tracker", np.nan)
+            cells = "".join(f"{a:>9.3f}{b:>8.2f}" for a, b in zip(ms, ratios, strict=True))
+            print(f"{size:>8}  {name:<16}{cells}{switches[name].count:>10}")
 
 
 class WithPile(Ours):
@@ -135,7 +139,7 @@ def main():
     crowd = importlib.import_module("crowd").crowd
     compare(crowd, arguments)
     for make in (WithHugeGate, WithPile) if arguments.hard else ():
-        times = [f"{run(make, crowd(size, 20)):.1f} ms at {size}" for size in (1000, 10_000)]
+        times = [f"{run(make, crowd(size, 20))[1]:.1f} ms at {size}" for size in (1000, 10_000)]
         print(make.__doc__, ", ".join(times))
 
 

@@ -1,7 +1,6 @@
 """Our tracker and its peers behind one face, each set up for the crowd scene.
 
-`prepare` builds a tracker's input, `step` is what gets timed, and `read` gives ids and positions.
-So the time that peers need to wrap each detection in an object is not held against them.
+`prepare` builds a tracker's input from an array, `step` tracks, and `read` gives ids and positions.
 """
 
 import datetime
