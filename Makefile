@@ -18,7 +18,7 @@ GENERATORS := -r test/requirements/jazzy.txt
 endif
 
 REQUIREMENTS := setup.py $(wildcard test/requirements/*.txt)
-PIP_INSTALL := -m pip install --quiet
+PIP_INSTALL := -m pip install --quiet --no-compile
 PYTEST := -m pytest $(PYTEST_ARGS)
 WITHOUT_SOURCED_ROS := env -u PYTHONPATH -u LD_LIBRARY_PATH -u AMENT_PREFIX_PATH -u CMAKE_PREFIX_PATH -u ROS_DISTRO
 

@@ -31,7 +31,7 @@ def expect(belief: Gaussians, look: Look) -> Gaussians:
 
 def gain(P: Floats, H: Floats, R: Floats) -> Floats:
     """K = P H' S^-1, with S = H P H' + R."""
-    HP = transpose(times(P, transpose(H))).copy()
+    HP = H @ P
     return transpose(linalg.solve(times(HP, transpose(H)) + R, HP)).copy()
 
 

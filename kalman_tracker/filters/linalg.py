@@ -1,6 +1,7 @@
 """Linear algebra over batches of small matrices."""
 
 import math
+from functools import cache
 
 import numpy as np
 
@@ -11,6 +12,7 @@ _ADJUGATE, _ADJUGATE_SIGNS = np.array([3, 1, 2, 0]), np.array([1.0, -1.0, -1.0, 
 _KRONECKER_UP_TO = 6  # states; up to here, one product with kron(A, A) beats two with A
 _FEW = 16  # matrices, for which reshaping costs more than it saves
 _LOG_TWO_PI = math.log(2 * math.pi)
+_ones = cache(np.ones)
 
 
 def transpose(matrices: Floats) -> Floats:
@@ -20,7 +22,7 @@ def transpose(matrices: Floats) -> Floats:
 
 def symmetric(matrices: Floats) -> Floats:
     """Remove the asymmetry that rounding leaves."""
-    both = matrices + transpose(matrices)
+    both = matrices + matrices.swapaxes(-1, -2)
     both *= 0.5
     return both
 
@@ -44,7 +46,7 @@ def sandwich(A: Floats, P: Floats) -> Floats:
         both = (A[:, None, :, None] * A[:, None]).reshape(m * m, n * n)
         return (P.reshape(count, n * n) @ both.T).reshape(count, m, m)
     # A batched product is several times slower on a transposed view than on a copy.
-    return times(A, P) @ transpose(A).copy()
+    return times(A, P) @ A.swapaxes(-1, -2).copy()
 
 
 def times(A: Floats, B: Floats) -> Floats:
@@ -52,6 +54,13 @@ def times(A: Floats, B: Floats) -> Floats:
     if B.ndim == 2 and A.ndim == 3 and len(A) > _FEW:
         return (A.reshape(-1, B.shape[0]) @ B).reshape(*A.shape[:2], B.shape[1])
     return A @ B
+
+
+def _variances_if_diagonal(S: Floats) -> Floats | None:
+    """Independent axes are the usual case, and need no solver."""
+    variances = diagonals(S)
+    is_diagonal = np.count_nonzero(S) == variances.size == np.count_nonzero(variances > 0)
+    return variances if is_diagonal else None
 
 
 def _determinants_of_2x2(S: Floats) -> Floats | None:
@@ -67,6 +76,8 @@ def _determinants_of_2x2(S: Floats) -> Floats | None:
 
 def solve(S: Floats, B: Floats) -> Floats:
     """X of S X = B for covariances S (..., m, m), by least squares where S is singular."""
+    if (variances := _variances_if_diagonal(S)) is not None:
+        return B / variances[..., None]
     if S.size > _LAPACK_UP_TO and (determinants := _determinants_of_2x2(S)) is not None:
         adjugates = S.reshape(-1, 4).take(_ADJUGATE, axis=1) * _ADJUGATE_SIGNS
         solved: Floats = (adjugates / determinants.reshape(-1, 1)).reshape(S.shape) @ B
@@ -91,7 +102,10 @@ def square_root(P: Floats) -> Floats:
 
 def gaussian_terms(innovations: Floats, S: Floats) -> tuple[Floats, Floats]:
     """The squared Mahalanobis distances and log densities of innovations (..., m) under S."""
-    if (determinants := _determinants_of_2x2(S)) is not None:
+    if (variances := _variances_if_diagonal(S)) is not None:
+        ones = _ones(S.shape[-1])  # a product sums a short axis faster than `sum` does
+        distances, log_determinants = (innovations**2 / variances) @ ones, np.log(variances) @ ones
+    elif (determinants := _determinants_of_2x2(S)) is not None:
         u, v = innovations[..., 0], innovations[..., 1]
         form = (S[..., 1, 1] * u - 2 * S[..., 0, 1] * v) * u + S[..., 0, 0] * v * v
         distances, log_determinants = form / determinants, np.log(determinants)

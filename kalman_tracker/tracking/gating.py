@@ -72,5 +72,6 @@ def _candidates(
     centres = expected.means
     if space.angles:
         flat = [axis for axis in range(space.size) if axis not in space.angles]
-        centres, spread, z, noise = centres[:, flat], spread[:, flat], z[:, flat], noise[..., flat]
+        axes = np.array(flat, dtype=np.int64)
+        centres, spread, z, noise = (a.take(axes, -1) for a in (centres, spread, z, noise))
     return nearby_pairs(centres, threshold * spread, z, threshold * noise)

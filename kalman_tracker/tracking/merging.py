@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from kalman_tracker.arrays import Ints, Mask
+from kalman_tracker.arrays import Floats, Ints, Mask
 from kalman_tracker.filters import linalg
 from kalman_tracker.filters.beliefs import Gaussians, put, take
 from kalman_tracker.filters.estimator import Estimator
@@ -13,6 +13,8 @@ from kalman_tracker.tracking.table import Population, TrackTable
 
 _VELOCITY_SIGMAS = 3.0  # targets that cross differ by more
 _LOST_AFTER_MISSES = 2  # after one, the newcomer may be an outlier; after two, the target moved
+_FEW_TRACKS = 50
+_NO_ROWS = np.empty(0, dtype=np.int64)
 
 
 class Merger:
@@ -21,6 +23,7 @@ class Merger:
     def __init__(self, settings: Settings, estimator: Estimator):
         self._estimator = estimator
         self._distances = PerClass(settings, "merge_distance", settings.tracks.merge_distance)
+        self._widest = max([self._distances.usual, *self._distances.own.values()])
         self._place = estimator.space.indices(("x", "y", "z"))
         self._velocity = estimator.space.indices(("vx", "vy", "vz", "speed"))
         # A single target's challenger stands beside it on purpose.
@@ -53,9 +56,18 @@ class Merger:
         belief = put(belief, kept[lost], take(belief, dropped[lost]))
         return Population(table, belief).where(keep), keep
 
+    def _plainly_apart(self, places: Floats) -> bool:
+        """A quick look, for the few tracks on which the search's fixed cost would dominate."""
+        if len(places) > _FEW_TRACKS or places.shape[1] < 2:
+            return False
+        plane = places[:, 0] + 1j * places[:, 1]
+        return bool(np.count_nonzero(abs(plane[:, None] - plane) < self._widest) == len(plane))
+
     def _twins(self, table: TrackTable, moments: Gaussians) -> tuple[Ints, Ints]:
         """Pairs of rows. The table is in order of birth, so the first is the older."""
         places = moments.means.take(self._place, axis=1)
+        if self._plainly_apart(places):
+            return _NO_ROWS, _NO_ROWS
         limits = np.full(len(places), self._distances.of(table.classes)) ** 2
         flat = places[:, :2]
         reach = limits[:, None].repeat(flat.shape[1], axis=1)

@@ -18,11 +18,13 @@ class PerClass:
         values = {name: getattr(own, key) for name, own in settings.classes.items()}
         self.usual = convert(usual)
         self.own = {name: convert(value) for name, value in values.items() if value is not None}
+        # As arrays, since NumPy would otherwise convert them anew in each comparison.
+        self._cases = [(np.array(n, dtype=object), np.array(v)) for n, v in self.own.items()]
 
     def of(self, classes: Texts | None) -> Any:
         """A value per row, or one number if all rows share it."""
         values: Any = self.usual
         if classes is not None:
-            for name, value in self.own.items():
+            for name, value in self._cases:
                 values = np.where(classes == name, value, values)
         return values

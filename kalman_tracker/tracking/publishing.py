@@ -83,7 +83,7 @@ class View(NamedTuple):
         stepper, (table, belief) = self.stepper, self.shown
         rules = stepper.settings.tracks
         limit = rules.coast_sigma or np.inf
-        if not (rules.coast_sigma or rules.noise_unit) or not table.misses.any():
+        if not (rules.coast_sigma or rules.noise_unit) or not np.count_nonzero(table.misses):
             return self
         space, (means, covariances) = stepper.model.space, stepper.estimator.moments(belief)
         variances = linalg.diagonals(covariances)[:, space.indices(("x", "y", "z"))].sum(axis=1)
