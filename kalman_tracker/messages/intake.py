@@ -22,6 +22,7 @@ from kalman_tracker.parameters.settings import Settings
 from kalman_tracker.tracking.scan import Scan
 
 LEAST_PATIENCE = NANOSECONDS // 2  # a backlog younger than this is a hiccup, not an overload
+OVERLOAD_PATIENCE = NANOSECONDS // 20  # from the first drop until the queue has been worked off
 
 Located = tuple[Entry, Viewpoint | None]
 
@@ -67,6 +68,7 @@ class Intake:
         self._ready: deque[Located] = deque()
         self._last_stamps: dict[str, int] = {}
         self._count = 0
+        self._overloaded = False
         self._has_news = False  # a transform or calibration has come since the last release
         self._makers: dict[str, ScanMaker] = {}
         self.retune(settings, models)
@@ -92,7 +94,7 @@ class Intake:
         """Forget messages, stamps and counts. Transforms and calibrations may never come again."""
         for pending in (self._inbox, self._waiting, self._ready, self._last_stamps):
             pending.clear()
-        self._queued = dict.fromkeys(self._queued, 0)
+        self._queued, self._overloaded = dict.fromkeys(self._queued, 0), False
         self.timeline.reset()
         self._origin.reset()
         for health in self.health.values():
@@ -117,16 +119,19 @@ class Intake:
         if self._waiting and self._inbox:
             self._release()
             yield from self._deliver()
-        patience = max(self.timeline.window, LEAST_PATIENCE)
+        usual = max(self.timeline.window, LEAST_PATIENCE)
         while self._inbox and most != 0:
+            patience = OVERLOAD_PATIENCE if self._overloaded else usual
             name, data, arrival = self._next()
             if self._queued[name] and 0 < arrival < now - patience:
                 self.health[name].counts["dropped"] += 1
+                self._overloaded = True
                 continue
             most = None if most is None else most - 1
             self._admit(name, data, arrival)
             yield from self._deliver()
         if not self._inbox:
+            self._overloaded = False
             self.observe(now)
             self._follow(self.timeline.settle(self.impatient))
             if self._waiting:

@@ -260,9 +260,20 @@ def test_under_overload_it_stays_current_and_hears_the_slow_sensor():
             rig.pipeline.receive(f"/{name}", messages.pose_array(ns(rig.now), []), ns(rig.now))
         if step % 5 == 4:
             [done] = rig.process(most=1)
-            assert rig.now - done.scan.stamp / 1e9 < 0.6
+            assert rig.now - done.scan.stamp / 1e9 < (0.6 if step < 100 else 0.11)
     heard = sum(step.scan.sensor == "radar" for step in rig.steps)
     assert heard == 5 and rig.count("dropped") == 505 - 100 - rig.pipeline.backlog
+
+
+def test_once_an_overload_is_over_a_hiccup_loses_nothing():
+    rig, dropped = Rig(), []
+    for stall in (100, 40):  # hundredths of a second
+        for _ in range(stall):
+            rig.now += 0.01
+            rig.pipeline.receive("/lidar", messages.pose_array(ns(rig.now), []), ns(rig.now))
+        rig.process()
+        dropped.append(rig.count("dropped"))
+    assert dropped[1] == dropped[0] > 90
 
 
 def test_only_wanted_outputs_are_built(monkeypatch):
