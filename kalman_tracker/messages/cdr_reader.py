@@ -7,7 +7,7 @@ takes the one with the highest score.
 import re
 import struct
 import sys
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -49,6 +49,28 @@ class Column(NamedTuple):
     def repeats(self) -> bool:
         """Whether a message has many of these."""
         return any(index == EVERY for _, index in self.steps)
+
+
+class Bundle(NamedTuple):
+    """Single numbers that lie near each other, and so are fetched at once."""
+
+    names: tuple[str, ...]
+    block: Column  # from the first of them to the last
+    indices: Ints  # of each within the block
+
+
+def bundles(columns: Mapping[str, Column]) -> list[Bundle]:
+    """Group columns of single numbers by where they lie."""
+    groups: dict[tuple[Run, str, Steps], dict[str, int]] = {}
+    for name, (leaf, steps, _) in columns.items():
+        groups.setdefault((leaf.run, leaf.code, steps), {})[name] = leaf.offset
+    found = []
+    for (run, code, steps), offsets in groups.items():
+        first = min(offsets.values())
+        indices = (_integers([*offsets.values()]) - first) // struct.calcsize("<" + code)
+        block = Column(Leaf(run, first, code, int(indices.max()) + 1), steps)
+        found.append(Bundle(tuple(offsets), block, indices))
+    return found
 
 
 class Reader:
@@ -166,7 +188,7 @@ def spans(starts: Ints, lengths: Ints, step: int = 1) -> Ints:
 def windows(buffer: Any, width: int, offset: int = 0) -> NDArray[np.void]:
     """Every stretch of `width` bytes, so that one index moves a value wherever it starts."""
     count = len(buffer) - offset - width + 1
-    return np.ndarray((count,), np.dtype((np.void, width)), buffer, offset, (1,))
+    return np.ndarray((count,), f"V{width}", buffer, offset, (1,))
 
 
 class Message:
@@ -197,13 +219,21 @@ class Message:
 
     def numbers(self, column: Column, missing: float = np.nan) -> Floats:
         """(M,), or (M, k) for a block. `missing` stands where an index is past an array's end."""
-        return self._spread(self._gather(column).astype(np.float64), column, missing)
+        values = self._gather(column).astype(np.float64)
+        return self._spread(values, column, missing) if column.steps else values
+
+    def bundled(self, bundle: Bundle) -> dict[str, Floats]:
+        """Each of a bundle's columns, (M,)."""
+        table = self.numbers(bundle.block).T.take(bundle.indices, axis=0)
+        return {name: table[index] for index, name in enumerate(bundle.names)}
 
     def texts(self, column: Column) -> Texts:
         """(M,) of str. A number is written out, and a block of bytes, as a UUID, is in hex."""
         values = self._gather(column)
         if column.leaf.is_text:
             starts = self._positions(column) + (PREAMBLE + column.leaf.offset + 4)
+            if (word := self._only_string(starts, values)) is not None:
+                return self._spread(np.array([word], object).repeat(len(starts)), column, "")
             words = self._strings(starts, values.astype(np.int64))
         elif column.leaf.count:
             words = [row.tobytes().hex() for row in values]
@@ -220,8 +250,8 @@ class Message:
         dtype, count = np.dtype(self._order + leaf.code), leaf.count or 1
         if not column.steps:
             start = PREAMBLE + self._list(leaf.run)[0] + leaf.offset
-            values = np.frombuffer(self._data, dtype, count, start)
-        elif len(positions := self._positions(column)):
+            return np.ndarray((1, count) if leaf.count else (1,), dtype, self._data, start)
+        if len(positions := self._positions(column)):
             stretches = windows(self._data, dtype.itemsize * count, PREAMBLE + leaf.offset)
             values = stretches[positions].view(dtype)
         else:
@@ -296,6 +326,14 @@ class Message:
         ranked = np.lexsort((-scores, np.arange(len(lengths)).repeat(lengths)))
         best: Ints = ranked.take(firsts, mode="clip")
         return best
+
+    def _only_string(self, starts: Ints, lengths: NDArray[Any]) -> str | None:
+        """The one string that all are, as from a detector of one class."""
+        if len(starts) < 2 or not lengths[0] or np.count_nonzero(lengths != lengths[0]):
+            return None
+        joined = windows(self._data, int(lengths[0]))[starts].tobytes()
+        first = joined[: lengths[0]]
+        return _text(first) if joined == first * len(starts) else None
 
     def _strings(self, starts: Ints, lengths: Ints) -> list[str]:
         data = np.frombuffer(self._data, np.uint8)

@@ -139,27 +139,27 @@ def stride(run: Run) -> int:
     return run.size + -run.size % run.alignment
 
 
-def _align(run: Run, pending: int) -> str:
-    return f"p = (p + {pending + run.alignment - 1}) & {-run.alignment}"
+def _align(run: Run, pending: int, text: str = "") -> str:
+    return f"p = (p{text} + {pending + run.alignment - 1}) & {-run.alignment}"
 
 
 def _steps(runs: list[Run], depth: int = 0) -> Iterator[str]:
-    pending = 0  # bytes passed, but not yet added to p
+    pending, text = 0, ""  # bytes and a string that are passed, but not yet added to p
     for run in runs:
-        yield _align(run, pending)
+        yield _align(run, pending, text)
         if run.slot is not None:
             yield f"s{run.slot}.append(p)"
-        pending = run.size
+        pending, text = run.size, ""
         length = f"words[(p + {run.size - 4}) >> 2]" if run.size != 4 else "words[p >> 2]"
         if isinstance(run.ends_in, Leaf):
-            yield f"p += {length}"
+            text = f" + {length}"
         elif run.ends_in:
             yield f"n{depth} = {run.ends_in.length or length}"
             yield f"p += {pending}"
             yield from _array_steps(run.ends_in, depth)
             pending = 0
     if pending:
-        yield f"p += {pending}"
+        yield f"p += {pending}{text}"
 
 
 def _array_steps(array: Array, depth: int) -> Iterator[str]:

@@ -158,6 +158,7 @@ class RowWriter:
         self._laid_out_for: object = None
         self._buffer = np.empty(0, np.uint8)
         self._targets: list[tuple[str, str, NDArray[np.void], Ints]] = []
+        self._only_row: list[tuple[str, Any]] = []  # its numbers, in place
         self._starts = self._ends = np.empty(0, np.int64)
 
     def extend(
@@ -199,6 +200,8 @@ class RowWriter:
         if self._laid_out_for != (start % 8, rows, encoded):
             self._lay_out(start % 8, rows, encoded)
             self._laid_out_for = (start % 8, rows, encoded)
+        for name, place in self._only_row:
+            place.flat = numbers[name]
         for name, code, stretches, positions in self._targets:
             values = np.ascontiguousarray(numbers[name], code)
             stretches[positions] = values.ravel().view(stretches.dtype)
@@ -228,7 +231,7 @@ class RowWriter:
         shift = self._ends - ends
         self._starts = phases + shift
         self._buffer = buffer = np.zeros(self._ends[-1], np.uint8)
-        self._targets = []
+        self._targets, self._only_row = [], []
         for piece, unshifted in zip(self._pieces, positions, strict=True):
             at, size = unshifted + shift, len(piece.constant)
             if any(piece.constant):
@@ -237,4 +240,7 @@ class RowWriter:
                 windows(buffer, 4, size - 4)[at] = lengths[piece.text].astype("<u4").view("V4")
                 buffer[spans(at + size, lengths[piece.text])] = characters[piece.text]
             for name, offset, code, width in piece.slots:
-                self._targets.append((name, code, windows(buffer, width, offset), at))
+                if rows == 1:
+                    self._only_row.append((name, buffer[at[0] + offset :][:width].view(code)))
+                else:
+                    self._targets.append((name, code, windows(buffer, width, offset), at))

@@ -11,6 +11,8 @@ from kalman_tracker.models import rotations
 from kalman_tracker.tracking.scan import CARRIED
 
 _NO_FIX = -1
+_SUM_OF_FOUR = np.ones((4, 1))  # a product is faster than a sum along so short an axis
+_UNTURNED = np.array([0.0, 0.0, 0.0, 1.0]).tobytes()
 
 
 @dataclass
@@ -26,10 +28,23 @@ class Draft:
 
 def normalised(quaternions: Floats) -> Floats:
     """Unit quaternions; NaN for those that are zero or not finite."""
-    squares = (quaternions * quaternions).sum(axis=1, keepdims=True)
+    squares = (quaternions * quaternions).dot(_SUM_OF_FOUR)
     # inf / inf keeps an overflow from passing as a zero quaternion of finite entries.
     units: Floats = quaternions * (np.sqrt(squares) / squares)
     return units
+
+
+def add_angles(draft: Draft) -> None:
+    """Roll, pitch and yaw from the quaternions, unless the message gives them itself."""
+    if draft.quaternions is None:
+        return
+    count = len(draft.quaternions)
+    if draft.quaternions.tobytes() == _UNTURNED * count:  # as from any detector of positions
+        angles = np.zeros((3, count))
+    else:
+        draft.quaternions = normalised(draft.quaternions)
+        angles = rotations.angles_from_quaternion(draft.quaternions).T
+    draft.columns = {"roll": angles[0], "pitch": angles[1], "yaw": angles[2], **draft.columns}
 
 
 def twist_to_header_frame(draft: Draft) -> None:
@@ -46,7 +61,8 @@ def twist_to_header_frame(draft: Draft) -> None:
 
 def forget_empty_sizes(draft: Draft) -> None:
     """A box whose size was never set says nothing about size."""
-    if sizes := [name for name in SIZE if name in draft.columns]:
+    sizes = [name for name in SIZE if name in draft.columns]
+    if sizes and np.count_nonzero(first := draft.columns[sizes[0]]) < len(first):
         unset = sum(draft.columns[name] != 0 for name in sizes) == 0
         for name in sizes:
             draft.columns[name][unset] = np.nan
@@ -54,14 +70,15 @@ def forget_empty_sizes(draft: Draft) -> None:
 
 def forget_infinite_extras(draft: Draft, fields: tuple[str, ...]) -> None:
     """A value that is only carried to the outputs must not bring an infinity there."""
-    for name in CARRIED:
-        if name in draft.columns and name not in fields:
-            draft.columns[name][np.isinf(draft.columns[name])] = np.nan
+    extras = [draft.columns[n] for n in CARRIED if n in draft.columns and n not in fields]
+    if extras and np.count_nonzero(np.isinf(np.concatenate(extras))):
+        for column in extras:
+            column[np.isinf(column)] = np.nan
 
 
 def void(draft: Draft, rows: Mask) -> None:
     """Keep these detections, so that they are counted, but with no usable value."""
-    if rows.any():
+    if np.count_nonzero(rows):
         for column in draft.columns.values():
             column[rows] = np.nan
         if draft.quaternions is not None:

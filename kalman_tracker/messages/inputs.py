@@ -5,14 +5,13 @@ import numpy as np
 from kalman_tracker.errors import InputError, ParameterError
 from kalman_tracker.messages import input_paths, input_rules
 from kalman_tracker.messages.auxiliary import HeaderColumns
-from kalman_tracker.messages.cdr_reader import EVERY, Column, Message, Reader, number_texts
+from kalman_tracker.messages.cdr_reader import EVERY, Column, Message, Reader, bundles, number_texts
 from kalman_tracker.messages.clouds import CloudReader
 from kalman_tracker.messages.geodesy import FirstFix, is_on_earth
 from kalman_tracker.messages.input_paths import BOXES_3D, CLOUD, FIX, LABELS, ODOMETRY, RADAR, RANGE
 from kalman_tracker.messages.input_rules import Draft
 from kalman_tracker.messages.layouts import HEADER, Layouts, full_type_name
 from kalman_tracker.messages.reading import ANGLES, POSE, POSITION, SIZE, TWIST, VELOCITY, Reading
-from kalman_tracker.models import rotations
 from kalman_tracker.parameters.sections.inputs import InputSettings
 from kalman_tracker.parameters.sections.sensor import SensorSettings
 
@@ -49,8 +48,7 @@ class Decoder:
         self._label_names = LABELS if sensor and sensor.associate_by_id else ("class",)
         self._labels = {name: columns[name] for name in self._label_names if name in columns}
         self._covariances = self._find_covariances(columns)
-        roles = {*input_paths.ROLES} - {"score"}
-        self._numbers = {name: column for name, column in columns.items() if name not in roles}
+        self._bundles = bundles({n: c for n, c in columns.items() if n not in input_paths.ROLES})
         self._hypothesis_pose: dict[str, Column] = {}
         if self.type_name == BOXES_3D and not {*POSITION, "orientation"} & {*settings.paths}:
             paths = input_paths.HYPOTHESIS_POSE.items()
@@ -61,7 +59,7 @@ class Decoder:
         message = self._read(data)
         with np.errstate(all="ignore"):  # bad numbers become NaN, which voids their detection
             draft = self._cloud_draft(self._cloud, message) if self._cloud else self._draft(message)
-            self._add_angles(draft)
+            input_rules.add_angles(draft)
             self._apply_conventions(draft)
         input_rules.forget_infinite_extras(draft, self._settings.fields)
         if (scores := draft.columns.pop("score", None)) is not None:
@@ -159,21 +157,19 @@ class Decoder:
         if not self._headers:
             return None, ""
         stamp, frame_id = self._headers[0].first(message)
-        if not (stamp and frame_id):  # some detectors fill in only each detection's header
+        if not (stamp and frame_id) and len(self._headers) > 1:
+            # Some detectors fill in only each detection's header.
             inner_stamp, inner_frame = self._headers[-1].first(message)
             stamp, frame_id = stamp or inner_stamp, frame_id or inner_frame
         is_absent = self._headers[0].frame.repeats and message.first(self._headers[0].frame) is None
         return None if is_absent else stamp, frame_id
 
     def _draft(self, message: Message) -> Draft:
-        draft = Draft(
-            # A detection without hypotheses has not been doubted.
-            {
-                n: message.numbers(c, 1.0 if n == "score" else np.nan)
-                for n, c in self._numbers.items()
-            },
-            {name: message.texts(column) for name, column in self._labels.items()},
-        )
+        draft = Draft({}, {name: message.texts(column) for name, column in self._labels.items()})
+        for bundle in self._bundles:
+            draft.columns |= message.bundled(bundle)
+        if score := self._reader.score:  # a detection without hypotheses has not been doubted
+            draft.columns["score"] = message.numbers(score, missing=1.0)
         if orientation := self._orientation:
             draft.quaternions = message.numbers(orientation)
             if orientation.members not in ((), (*POSITION, "w")):
@@ -199,9 +195,9 @@ class Decoder:
     def _use_hypothesis_pose(self, message: Message, draft: Draft) -> None:
         """Some detectors leave the box at the origin and put the pose in the hypothesis."""
         x, y, z = (draft.columns[axis] for axis in POSITION)
-        unset = (x == 0) & (y == 0) & (z == 0)
-        if not unset.any() or draft.quaternions is None:
+        if np.count_nonzero(x) == len(x) or draft.quaternions is None:
             return
+        unset = (x == 0) & (y == 0) & (z == 0)
         pose = {name: message.numbers(c, missing=0.0) for name, c in self._hypothesis_pose.items()}
         unset &= (pose["x"] != 0) | (pose["y"] != 0) | (pose["z"] != 0)
         for axis in POSITION:
@@ -217,13 +213,6 @@ class Decoder:
         found = cloud.read(message, wanted, required, self._limit)
         labels = {n: np.array(number_texts(found.pop(n)), object) for n in LABELS if n in found}
         return Draft({name: column.astype(np.float64) for name, column in found.items()}, labels)
-
-    def _add_angles(self, draft: Draft) -> None:
-        if draft.quaternions is None:
-            return
-        draft.quaternions = input_rules.normalised(draft.quaternions)
-        angles = rotations.angles_from_quaternion(draft.quaternions)
-        draft.columns = {**dict(zip(ANGLES, angles.T, strict=True)), **draft.columns}
 
     def _apply_conventions(self, draft: Draft) -> None:
         kind, fields = self.type_name, self._settings.fields

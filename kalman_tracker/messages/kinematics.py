@@ -5,7 +5,7 @@ from functools import lru_cache
 import numpy as np
 
 from kalman_tracker.arrays import Floats, Ints
-from kalman_tracker.messages.reading import ANGLES, POSE, TWIST
+from kalman_tracker.messages.reading import POSE, TWIST
 from kalman_tracker.models import derived, rotations
 from kalman_tracker.tracking.tracks import Tracks
 
@@ -17,32 +17,43 @@ _IDENTITY = np.array([0.0, 0.0, 0.0, 1.0])
 def values(tracks: Tracks, names: tuple[str, ...]) -> Floats:
     """(N, k) named states or extra values; 0 where a track has none."""
     table = np.zeros((len(tracks), len(names)))
+    states, extras = tracks.names, tracks.extras
     for index, name in enumerate(names):
-        if name in tracks:
-            table[:, index] = tracks[name]
-    if tracks.extras:
+        if name in states:
+            table[:, index] = tracks.means[:, states.index(name)]
+        elif name in extras:
+            table[:, index] = extras[name]
+    if extras:
         table[np.isnan(table)] = 0.0
     return table
 
 
-def quaternions(tracks: Tracks) -> Floats:
-    """(N, 4), or one (4,) for all when no track has an orientation."""
-    if "roll" in tracks or "pitch" in tracks:
-        return rotations.quaternion_from_angles(values(tracks, ANGLES))
-    if "yaw" not in tracks:
-        return _IDENTITY
-    half = values(tracks, ("yaw",))[:, 0] / 2
-    turns = np.zeros((len(tracks), 4))
+def poses(tracks: Tracks) -> tuple[Floats, Floats]:
+    """Positions (N, 3), and quaternions (N, 4), or one (4,) for all when no track is turned."""
+    table = values(tracks, POSE)
+    positions, angles = table[:, :3], table[:, 3:]
+    if not np.count_nonzero(angles):
+        return positions, _IDENTITY
+    if np.count_nonzero(angles[:, :2]):
+        return positions, rotations.quaternion_from_angles(angles)
+    half = angles[:, 2] / 2
+    turns = np.zeros((len(table), 4))
     turns[:, 2], turns[:, 3] = np.sin(half), np.cos(half)
-    return turns
+    return positions, turns
 
 
 @lru_cache(maxsize=64)
-def _embedding(names: tuple[str, ...], wanted: tuple[str, ...]) -> tuple[Ints, Ints]:
-    """Flat indices of the shared entries: in a covariance over `wanted`, and over `names`."""
+def _embedding(
+    names: tuple[str, ...], wanted: tuple[str, ...], unknown: float
+) -> tuple[Floats, Ints, Ints]:
+    """A flat covariance of unknowns, and its shared entries' indices in it and over `names`."""
     shared = [(index, names.index(name)) for index, name in enumerate(wanted) if name in names]
     to, source = np.array(shared, np.int64).reshape(-1, 2).T
-    return (to[:, None] * len(wanted) + to).ravel(), (source[:, None] * len(names) + source).ravel()
+    return (
+        unknown * np.eye(len(wanted)).reshape(1, -1),
+        (to[:, None] * len(wanted) + to).ravel(),
+        (source[:, None] * len(names) + source).ravel(),
+    )
 
 
 def covariance_over(
@@ -50,10 +61,12 @@ def covariance_over(
 ) -> Floats:
     """(N, n, n) over `names` -> (N, k, k), with the variance `unknown` for what they lack."""
     count, size = len(covariances), len(wanted)
-    to, source = _embedding(names, wanted)
-    flat = np.zeros((count, size * size))
-    flat[:, :: size + 1] = unknown
-    flat[:, to] = covariances.reshape(count, len(names) ** 2).take(source, axis=1)
+    blank, to, source = _embedding(names, wanted, unknown)
+    flat = blank.repeat(count, axis=0)
+    if count == 1:  # indexing along one axis costs a fraction
+        flat.put(to, covariances.take(source))
+    else:
+        flat[:, to] = covariances.reshape(count, len(names) ** 2).take(source, axis=1)
     return flat.reshape(count, size, size)
 
 

@@ -178,7 +178,7 @@ class Markers:
         self._delete = RowWriter(_MARKER, [{**common, "ns": ns, "action": _DELETE} for ns in kinds])
 
     def _bodies(self, tracks: Tracks, future: Sequence[Tracks]) -> dict[str, ArrayLike]:
-        positions = kinematics.values(tracks, POSITION)
+        positions, orientations = kinematics.poses(tracks)
         size = kinematics.values(tracks, ("width", "height", "") if self._in_image else SIZE)
         is_box = (size > 0).any(axis=1)
         size[size <= 0] = _DOT * self._unit
@@ -194,7 +194,7 @@ class Markers:
             "id": tracks.ids,
             "shape": np.where(is_box, _CUBE, _SPHERE),
             "position": positions,
-            "orientation": kinematics.quaternions(tracks),
+            "orientation": orientations,
             "size": size,
             "above": above,
             "arrow": np.hstack([positions, positions + kinematics.values(tracks, VELOCITY)]),

@@ -22,7 +22,7 @@ from kalman_tracker.messages.clouds import encode_cloud
 from kalman_tracker.messages.input_paths import BOXES_2D, BOXES_3D, CLOUD
 from kalman_tracker.messages.layouts import full_type_name
 from kalman_tracker.messages.markers import MARKERS_TYPE, Markers
-from kalman_tracker.messages.reading import POSITION, SIZE
+from kalman_tracker.messages.reading import SIZE
 from kalman_tracker.parameters.settings import Settings
 from kalman_tracker.tracking.tracks import Tracks
 
@@ -107,11 +107,8 @@ class _Writers:
 
 
 def _poses(tracks: Tracks) -> dict[str, ArrayLike]:
-    return {
-        **time_values(tracks.stamp_ns),
-        "position": kinematics.values(tracks, POSITION),
-        "orientation": kinematics.quaternions(tracks),
-    }
+    positions, orientations = kinematics.poses(tracks)
+    return {**time_values(tracks.stamp_ns), "position": positions, "orientation": orientations}
 
 
 def _children(tracks: Tracks) -> dict[str, list[str]]:

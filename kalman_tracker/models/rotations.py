@@ -3,19 +3,27 @@
 SciPy's Rotation warns and rounds at a pitch of 90 degrees, and takes one leading axis only.
 """
 
+import math
+from typing import Any
+
 import numpy as np
 
 from kalman_tracker.arrays import Floats
 
 
-def _parts(values: Floats) -> list[Floats]:
-    """Split the last axis. One rotation gives scalars, on which NumPy is several times faster."""
-    return list(values) if values.ndim == 1 else [values[..., i] for i in range(values.shape[-1])]
+def _parts(values: Floats) -> list[Any]:
+    """Split the last axis. One rotation gives floats, which are many times faster than arrays."""
+    if values.size == values.shape[-1]:
+        return list(values.ravel().tolist())
+    return [values[..., i] for i in range(values.shape[-1])]
 
 
-def _whole(parts: list[Floats]) -> Floats:
+def _whole(parts: list[Any], ndim: int) -> Floats:
+    """Join parts along the last of `ndim` axes."""
     values = np.array(parts)
-    return np.ascontiguousarray(values.transpose(*range(1, values.ndim), 0))
+    if values.ndim > 1:
+        values = np.ascontiguousarray(values.transpose(*range(1, values.ndim), 0))
+    return values[(None,) * (ndim - values.ndim)]
 
 
 def wrap(angles: Floats) -> Floats:
@@ -25,22 +33,26 @@ def wrap(angles: Floats) -> Floats:
 
 def quaternion_from_angles(angles: Floats) -> Floats:
     """(..., 3) -> (..., 4)."""
-    sr, sp, sy = _parts(np.sin(angles / 2))
-    cr, cp, cy = _parts(np.cos(angles / 2))
+    halves = angles / 2
+    sr, sp, sy = _parts(np.sin(halves))
+    cr, cp, cy = _parts(np.cos(halves))
     x = sr * cp * cy - cr * sp * sy
     y = cr * sp * cy + sr * cp * sy
     z = cr * cp * sy - sr * sp * cy
     w = cr * cp * cy + sr * sp * sy
-    return _whole([x, y, z, w])
+    return _whole([x, y, z, w], angles.ndim)
 
 
 def angles_from_quaternion(quaternions: Floats) -> Floats:
     """(..., 4) of any length -> (..., 3). Half-angle sums stay exact at a pitch of 90 degrees."""
     x, y, z, w = _parts(quaternions)
-    half_sum = np.arctan2(z + x, w - y)
-    half_difference = np.arctan2(z - x, w + y)
-    pitch = 2 * np.arctan2(np.hypot(w + y, z - x), np.hypot(w - y, z + x)) - np.pi / 2
-    return wrap(_whole([half_sum - half_difference, pitch, half_sum + half_difference]))
+    arctan2: Any = math.atan2 if isinstance(x, float) else np.arctan2
+    hypot: Any = math.hypot if isinstance(x, float) else np.hypot
+    plus, minus = (z + x, w - y), (z - x, w + y)
+    half_sum, half_difference = arctan2(*plus), arctan2(*minus)
+    pitch = 2 * arctan2(hypot(*minus), hypot(*plus)) - np.pi / 2
+    angles = [half_sum - half_difference, pitch, half_sum + half_difference]
+    return wrap(_whole(angles, quaternions.ndim))
 
 
 def compose(first: Floats, second: Floats) -> Floats:
@@ -53,7 +65,8 @@ def compose(first: Floats, second: Floats) -> Floats:
             d * y - a * z + b * w + c * x,
             d * z + a * y - b * x + c * w,
             d * w - a * x - b * y - c * z,
-        ]
+        ],
+        max(first.ndim, second.ndim),
     )
 
 
@@ -84,7 +97,7 @@ def matrix_from_quaternion(quaternions: Floats) -> Floats:
         *(x * y + z * w, 0.5 - x * x - z * z, y * z - x * w),
         *(x * z - y * w, y * z + x * w, 0.5 - x * x - y * y),
     ]
-    return _whole([2 * entry for entry in entries]).reshape(*quaternions.shape[:-1], 3, 3)
+    return 2 * _whole(entries, quaternions.ndim).reshape(*quaternions.shape[:-1], 3, 3)
 
 
 def cross_matrices(vectors: Floats) -> Floats:
