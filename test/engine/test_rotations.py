@@ -31,3 +31,17 @@ def test_angles_name_the_same_rotation_at_a_pitch_of_90_degrees():
     reference = Rotation.from_euler("xyz", angles)
     found = rotations.angles_from_quaternion(reference.as_quat())
     assert_same_rotations(rotations.quaternion_from_angles(found), reference)
+
+
+def test_one_rotation_gives_what_it_does_among_many_and_keeps_its_axes():
+    for function, many in (
+        (rotations.angles_from_quaternion, QUATERNIONS),
+        (rotations.matrix_from_quaternion, QUATERNIONS),
+        (rotations.quaternion_from_angles, QUATERNIONS[:, :3]),
+        (lambda q: rotations.compose(QUATERNIONS[1], q), QUATERNIONS),
+    ):
+        expected = function(many)[0]
+        for axes in ((), (1,), (1, 1)):
+            one = function(many[0].reshape(*axes, -1))
+            assert one.shape == (*axes, *expected.shape)
+            np.testing.assert_allclose(one.ravel(), expected.ravel(), atol=1e-14)

@@ -294,3 +294,9 @@ def test_camera_info():
     assert info.projection.tolist() == [[250, 0, 150, 0], [0, 200, 100, 0], [0, 0, 1, 0]]
     with pytest.raises(InputError, match="calibrate"):
         auxiliary.decode_camera_info(encode(auxiliary.CAMERA_INFO_TYPE, {}))
+
+
+@pytest.mark.parametrize("classes", ["car car car", "car car bus", "car cart car"])
+def test_classes_that_are_all_or_nearly_alike(classes):
+    data = m.detections_3d(STAMP, [(1, 2, 3)] * 3, classes=classes.split())
+    assert decoder(BOXES, "x y").decode(data).classes.tolist() == classes.split()
