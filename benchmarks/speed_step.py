@@ -15,10 +15,11 @@ from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
 from scipy.spatial import cKDTree
-from speed_trackers import TRACKERS, Ours
+from speed_trackers import PEERS, Ours
 
 WARM_UP = 10  # scans that are not timed
 MATCH_DISTANCE = 1.0  # m
+ROUNDS_FOR = 30.0  # seconds, after which a slow peer gets no more than three rounds
 
 
 class Switches:
@@ -66,29 +67,55 @@ def installed(names):
     found = {}
     for name in names:
         try:
-            TRACKERS[name][0]()
-            found[name] = TRACKERS[name]
+            PEERS[name][0]()
+            found[name] = PEERS[name]
         except ImportError:
             print(f"{name} is not installed")
     return found
 
 
+def rounds_beside_ours(make, frames, rounds):
+    """(rounds, 2, 2): a peer's times and ours. Ours run just before and after each of its runs,
+    so that a machine whose speed drifts treats both alike.
+    """
+    found, before, start = [], run(Ours, frames), time.perf_counter()
+    while len(found) < rounds and (len(found) < 3 or time.perf_counter() - start < ROUNDS_FOR):
+        theirs, after = run(make, frames), run(Ours, frames)
+        found.append((theirs, (before + after) / 2))
+        before = after
+    return np.array(found)
+
+
 def compare(crowd, arguments):
-    trackers = installed(arguments.trackers)
-    print(f"{'targets':>8}  {'tracker':<16}{'ms, x ours':>17}{'step alone':>17}{'switches':>10}")
+    peers = installed(arguments.peers)
+    print("Medians over the rounds. Ratios are to our time in the same round; then their range.")
+    print(f"{'targets':>8}  {'tracker':<16}{'switches':>9}{'ms':>9}{'ours':>9}{'ratio':>8}", end="")
+    print(f"{'range':>16}{'step alone':>12}")
     for size in arguments.sizes:
         frames = list(crowd(size, arguments.scans))
-        makers = {name: make for name, (make, most) in trackers.items() if size <= most}
-        switches = {name: Switches() for name in makers}
-        best = {name: run(make, frames, switches[name]) for name, make in makers.items()}
-        for _ in range(arguments.repeats - 1):  # in turns, so that all meet the same load
-            for name, make in makers.items():
-                if name == "kalman_tracker" or best[name][0] < 100:
-                    best[name] = np.minimum(best[name], run(make, frames))
-        for name, ms in best.items():
-            ratios = ms / best.get("kalman_tracker", np.nan)
-            cells = "".join(f"{a:>9.3f}{b:>8.2f}" for a, b in zip(ms, ratios, strict=True))
-            print(f"{size:>8}  {name:<16}{cells}{switches[name].count:>10}")
+        ours = np.median([run(Ours, frames)[0] for _ in range(arguments.rounds)])
+        print(f"{size:>8}  {'kalman_tracker':<16}{switches_of(Ours, frames):>9}{ours:>9.3f}")
+        for name, (make, most) in peers.items():
+            if size <= most:
+                switches = switches_of(make, frames)
+                times = rounds_beside_ours(make, frames, arguments.rounds)
+                (theirs, _), (ours, _) = np.median(times, axis=0)
+                whole, alone = (times[:, 0] / times[:, 1]).T
+                spread = f"{whole.min():.2f} to {whole.max():.2f}"
+                print(f"{size:>8}  {name:<16}{switches:>9}{theirs:>9.3f}{ours:>9.3f}", end="")
+                print(f"{np.median(whole):>8.2f}{spread:>16}{np.median(alone):>12.2f}", flush=True)
+
+
+def switches_of(make, frames):
+    switches = Switches()
+    run(make, frames, switches)
+    return switches.count
+
+
+def growth(crowd, arguments):
+    small, large = (list(crowd(size, arguments.scans)) for size in (1000, 10_000))
+    ratios = [run(Ours, large)[0] / run(Ours, small)[0] for _ in range(arguments.rounds)]
+    print(f"10,000 targets take {np.median(ratios):.1f} times as long as 1,000")
 
 
 class WithPile(Ours):
@@ -126,9 +153,9 @@ def main():
     )
     parser.add_argument("bench_dir")
     parser.add_argument("--sizes", type=int, nargs="+", default=[10, 100, 1000, 10_000])
-    parser.add_argument("--trackers", nargs="+", default=list(TRACKERS), choices=list(TRACKERS))
+    parser.add_argument("--peers", nargs="*", default=list(PEERS), choices=list(PEERS))
     parser.add_argument("--scans", type=int, default=100)
-    parser.add_argument("--repeats", type=int, default=3)
+    parser.add_argument("--rounds", type=int, default=15)
     parser.add_argument("--hard", action="store_true", help="also the worst cases and memory")
     arguments = parser.parse_args()
     if arguments.hard:  # first, as a child inherits its parent's peak
@@ -138,6 +165,8 @@ def main():
     sys.path.insert(0, arguments.bench_dir)
     crowd = importlib.import_module("crowd").crowd
     compare(crowd, arguments)
+    if arguments.hard:
+        growth(crowd, arguments)
     for make in (WithHugeGate, WithPile) if arguments.hard else ():
         times = [f"{run(make, crowd(size, 20))[1]:.1f} ms at {size}" for size in (1000, 10_000)]
         print(make.__doc__, ", ".join(times))

@@ -109,8 +109,7 @@ class StoneSoup:
 
 
 # name -> (class, the most targets it is run on)
-TRACKERS = {
-    "kalman_tracker": (Ours, 10_000),
+PEERS = {
     "norfair": (Norfair, 1_000),
     "norfair-rs": (NorfairRs, 1_000),
     "Stone Soup": (StoneSoup, 100),

@@ -1,4 +1,4 @@
-"""Names for the array types, and the unit of time."""
+"""The array types, and the unit of time."""
 
 from typing import Any
 
@@ -11,6 +11,11 @@ Mask = NDArray[np.bool_]
 Texts = NDArray[Any]  # dtype object, holding str
 
 NANOSECONDS = 1_000_000_000
+
+
+def all_true(count: int) -> Mask:
+    """A new mask. `np.ones` is written in Python, and takes twice as long."""
+    return ~np.zeros(count, bool)
 
 
 def to_nanoseconds(seconds: float) -> int:

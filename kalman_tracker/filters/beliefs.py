@@ -35,7 +35,7 @@ def put(columns: Columns, rows: Ints, values: Columns) -> Columns:
     copies = [column.copy() for column in columns]
     for copy, value in zip(copies, values, strict=True):
         copy[rows] = value
-    return type(columns)(*copies)
+    return tuple.__new__(type(columns), copies)
 
 
 def collapse(space: Space, means: Floats, covariances: Floats | None, weights: Floats) -> Gaussians:

@@ -9,7 +9,7 @@ from kalman_tracker.filters import linalg
 from kalman_tracker.filters.beliefs import Gaussians
 from kalman_tracker.filters.estimator import Estimator
 from kalman_tracker.filters.linalg import diagonals, sandwich, symmetric, times, transpose
-from kalman_tracker.models.measurement import Look
+from kalman_tracker.models.measurement import Look, Selection
 from kalman_tracker.models.motion import Step
 from kalman_tracker.models.space import Space
 
@@ -20,12 +20,15 @@ _identity = cache(np.eye)
 def predict(belief: Gaussians, step: Step) -> Gaussians:
     """Advance every track one step: x = f(x), P = F P F' + Q."""
     x, P = belief
-    return Gaussians(step.move(x), symmetric(sandwich(step.jacobian(x), P) + step.noise(x)))
+    return Gaussians(step.move(x), linalg.propagate(step.jacobian(x), P, step.noise(x)))
 
 
 def expect(belief: Gaussians, look: Look) -> Gaussians:
     """Predict the measurement: h(x) and H P H'."""
     x, P = belief
+    if type(model := look.measurement) is Selection:
+        flat = P.reshape(len(P), model.state.size**2)
+        return Gaussians(x.take(model.indices, 1), flat.take(model.entries, 1))
     return Gaussians(look.measure(x), sandwich(look.jacobian(x), P))
 
 

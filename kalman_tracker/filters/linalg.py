@@ -2,10 +2,11 @@
 
 import math
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
-from kalman_tracker.arrays import Floats
+from kalman_tracker.arrays import Floats, Ints
 
 _LAPACK_UP_TO = 160  # entries in a batch of 2x2 matrices
 _ADJUGATE, _ADJUGATE_SIGNS = np.array([3, 1, 2, 0]), np.array([1.0, -1.0, -1.0, 1.0])
@@ -37,28 +38,56 @@ def apply(matrices: Floats, vectors: Floats) -> Floats:
     return (matrices @ vectors[..., None])[..., 0]
 
 
+class _Kronecker(NamedTuple):
+    """Flat indices for the rows of kron(A, A) that give the upper triangle of A P A'."""
+
+    left: Ints  # (n * n, t), into A
+    right: Ints
+    upper: Ints  # (t,), into an (m, m) matrix
+    mirrored: Ints  # (m, m), into that triangle
+
+
+@cache
+def _kronecker(m: int, n: int) -> _Kronecker:
+    rows, columns = np.triu_indices(m)
+    p, q = np.divmod(np.arange(n * n)[:, None], n)
+    mirrored = np.empty((m, m), dtype=np.int64)
+    mirrored[rows, columns] = mirrored[columns, rows] = np.arange(len(rows))
+    return _Kronecker(rows * n + p, columns * n + q, rows * m + columns, mirrored)
+
+
+def propagate(A: Floats, P: Floats, Q: Floats) -> Floats:
+    """A P A' + Q for a batch P, exactly symmetric. A and Q may each be one matrix or a batch."""
+    n = A.shape[-1]
+    if A.ndim > 2 or n > _KRONECKER_UP_TO:
+        return symmetric(sandwich(A, P) + Q)
+    left, right, upper, mirrored = _kronecker(*A.shape)
+    triangles = P.reshape(len(P), n * n).dot(A.take(left) * A.take(right))
+    triangles += Q.take(upper) if Q.ndim == 2 else Q.reshape(-1, mirrored.size).take(upper, 1)
+    result: Floats = triangles.take(mirrored, 1)
+    return result
+
+
 def sandwich(A: Floats, P: Floats) -> Floats:
     """A P A' for symmetric P; either may be one matrix or a batch."""
     if A.ndim == 2 and P.ndim == 3 and len(P) > _FEW:
-        (m, n), count = A.shape, len(P)
-        if n > _KRONECKER_UP_TO:
-            return times(transpose(times(P, A.T)), A.T)
-        both = (A[:, None, :, None] * A[:, None]).reshape(m * m, n * n)
-        return (P.reshape(count, n * n) @ both.T).reshape(count, m, m)
+        return times(transpose(times(P, A.T)), A.T)
     # A batched product is several times slower on a transposed view than on a copy.
-    return times(A, P) @ A.swapaxes(-1, -2).copy()
+    return A @ P @ A.swapaxes(-1, -2).copy()
 
 
 def times(A: Floats, B: Floats) -> Floats:
     """A B, as one product over the whole batch if B is a single matrix."""
     if B.ndim == 2 and A.ndim == 3 and len(A) > _FEW:
-        return (A.reshape(-1, B.shape[0]) @ B).reshape(*A.shape[:2], B.shape[1])
+        (count, rows, inner), columns = A.shape, B.shape[1]
+        product: Floats = A.reshape(-1, inner).dot(B).reshape(count, rows, columns)
+        return product
     return A @ B
 
 
 def _variances_if_diagonal(S: Floats) -> Floats | None:
     """Independent axes are the usual case, and need no solver."""
-    variances = diagonals(S)
+    variances = S.diagonal(0, -2, -1).copy()
     is_diagonal = np.count_nonzero(S) == variances.size == np.count_nonzero(variances > 0)
     return variances if is_diagonal else None
 
@@ -104,7 +133,10 @@ def gaussian_terms(innovations: Floats, S: Floats) -> tuple[Floats, Floats]:
     """The squared Mahalanobis distances and log densities of innovations (..., m) under S."""
     if (variances := _variances_if_diagonal(S)) is not None:
         ones = _ones(S.shape[-1])  # a product sums a short axis faster than `sum` does
-        distances, log_determinants = (innovations**2 / variances) @ ones, np.log(variances) @ ones
+        distances, log_determinants = (
+            (innovations * innovations / variances).dot(ones),
+            np.log(variances).dot(ones),
+        )
     elif (determinants := _determinants_of_2x2(S)) is not None:
         u, v = innovations[..., 0], innovations[..., 1]
         form = (S[..., 1, 1] * u - 2 * S[..., 0, 1] * v) * u + S[..., 0, 0] * v * v

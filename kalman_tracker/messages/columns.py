@@ -28,5 +28,6 @@ def covariance_columns(covariances: Floats) -> Floats:
 def track_columns(tracks: Tracks) -> tuple[tuple[str, ...], Floats]:
     """The names and the (N, k) values of the score, state, extra values and covariance."""
     names = ("score", *tracks.names, *tracks.extras, *covariance_names(tracks.names))
-    parts = [tracks.scores, tracks.means, *tracks.extras.values()]
-    return names, np.column_stack([*parts, covariance_columns(tracks.covariances)])
+    extras = [column[:, None] for column in tracks.extras.values()]
+    parts = (tracks.scores[:, None], tracks.means, *extras, covariance_columns(tracks.covariances))
+    return names, np.concatenate(parts, axis=1)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kalman_tracker.arrays import Floats, Ints, Mask
+from kalman_tracker.arrays import Floats, Ints, Mask, all_true
 from kalman_tracker.models import derived
 from kalman_tracker.models.space import ROTATION, Space, numeric_jacobian
 from kalman_tracker.models.viewpoint import Viewpoint
@@ -53,7 +53,7 @@ class Measurement(ABC):
 
     def sees(self, means: Floats, viewpoint: Viewpoint) -> Mask:
         """The states (N, n) that the model itself does not put out of view."""
-        return np.ones(len(means), dtype=bool)
+        return all_true(len(means))
 
     def part(self, fields: tuple[str, ...]) -> "Measurement":
         """The model of only some of the fields."""
@@ -110,7 +110,10 @@ class Selection(LinearMeasurement):
 
     def __init__(self, state: Space, fields: tuple[str, ...]):
         self.indices = np.array(state.indices(fields))
+        self.entries = self.indices[:, None] * state.size + self.indices  # of H P H' in a flat P
         super().__init__(state, state.alike(fields), np.eye(state.size)[self.indices])
+        self.unmeasured = 1.0 - self.H.sum(axis=0)  # (n,), 1 for the states that it leaves open
+        self.both_unmeasured = np.outer(self.unmeasured, self.unmeasured)
 
     def measure(self, points: Floats, viewpoint: Viewpoint) -> Floats:
         return points.take(self.indices, axis=-1)

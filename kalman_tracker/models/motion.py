@@ -73,7 +73,7 @@ class LinearMotion(Motion):
         self.space, self.F, self.Q, self.G = space, F, Q, G
 
     def move(self, points: Floats, dt: float, control: Floats) -> Floats:
-        moved = points @ self.F(dt).T
+        moved: Floats = points.dot(self.F(dt).T) if points.ndim == 2 else points @ self.F(dt).T
         if self.G is not None:
             moved += self.G(dt) @ control
         return self.space.wrap(moved)

@@ -9,6 +9,7 @@ from kalman_tracker.models import rotations
 
 ANGLES = ("roll", "pitch", "yaw", "bearing", "azimuth")
 ROTATION = ("roll", "pitch", "yaw")
+_FEW = 32
 
 
 class Space:
@@ -23,6 +24,7 @@ class Space:
         self.size = len(self.names)
         self.angle_names = frozenset(ANGLES).union(angles)
         self.angles = [i for i, name in enumerate(self.names) if name in self.angle_names]
+        self.straight = np.delete(np.arange(self.size), self.angles)  # the other components
         self.rigid = rigid and set(ROTATION) <= set(self.names)
         self.rotation = self.indices(ROTATION) if self.rigid else []
 
@@ -37,7 +39,10 @@ class Space:
     def wrap(self, points: Floats) -> Floats:
         """Wrap the angles in place, and return the same array."""
         for index in self.angles:
-            points[..., index] = rotations.wrap(points[..., index])
+            angles = points[..., index]
+            # A few angles are quicker to look at in Python than to wrap.
+            if not (0 < angles.size <= _FEW and max(map(abs, angles.ravel().tolist())) <= np.pi):
+                angles[...] = rotations.wrap(angles)
         return points
 
     def add(self, points: Floats, changes: Floats) -> Floats:

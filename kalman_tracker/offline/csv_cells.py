@@ -117,7 +117,7 @@ class Numbers:
                 return None
             cells = [cell.replace(",", ".") for cell in cells]
         try:
-            return np.array([float(cell) if cell else math.nan for cell in cells])
+            return np.fromiter(map(float, [cell or "nan" for cell in cells]), float, len(cells))
         except ValueError:
             return None
 

@@ -20,6 +20,7 @@ from kalman_tracker.offline.csv_cells import CellError, Numbers, is_unicode, rea
 
 STAMP = "stamp"
 BLOCK_ROWS = 2048
+_HEAD_ROWS = 16
 _HEADER_WITHIN = 200  # lines
 _SEPARATORS = ",;\t| "
 _SPREADSHEET_ERROR = re.compile(r"#+|#N/[AV]|#[^\Wa-z][^\sa-z]*[!?]")
@@ -198,6 +199,9 @@ class Table:
 
     def numbers(self, block: Block, column: int) -> Floats:
         """A column of numbers, with NaN for an empty cell."""
+        if not self._numbers.marks:  # the first cells usually show the decimal mark
+            head = Block(block.lines, [cells[:_HEAD_ROWS] for cells in block.columns])
+            self._each(head, column, self._numbers.number)
         values = self._numbers.all_at_once(block.columns[column])
         return (
             np.array(self._each(block, column, self._numbers.number)) if values is None else values

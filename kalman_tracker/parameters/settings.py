@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 from kalman_tracker.errors import ParameterError
@@ -66,7 +67,7 @@ class Settings:
             raise ParameterError(f"sensors.{CONTROL}: control input has this name; choose another.")
         return settings
 
-    @property
+    @cached_property
     def inputs(self) -> Mapping[str, InputSettings]:
         """The sensors, and the control input if there is one."""
         control = {CONTROL: self.control} if self.control.fields else {}

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from kalman_tracker.arrays import Floats, Ints, Mask
+from kalman_tracker.arrays import Floats, Mask
 from kalman_tracker.parameters.settings import Settings
-from kalman_tracker.tracking.assignment import ASSIGNMENTS, free_of, optimal, uncontested
+from kalman_tracker.tracking.assignment import ASSIGNMENTS, in_turns, optimal, uncontested
 from kalman_tracker.tracking.boxes import boxes_in, overlaps
 from kalman_tracker.tracking.detections import Detections
 from kalman_tracker.tracking.evidence import fit_ratios
@@ -45,45 +45,34 @@ class Associator:
         placed: bool = True,
     ) -> Mask:
         """The pairs that count as hits. While tracks are not `placed`, they need not overlap."""
-        sensor = detections.sensor.settings
-        if len(pairs.tracks) <= 1 and not (self._by_evidence or sensor.min_overlap):
-            return np.ones(len(pairs.tracks), dtype=bool)
+        tracks, rows, sensor = pairs.tracks, pairs.detections, detections.sensor.settings
+        chosen = uncontested(tracks, rows)
+        if not (self._by_evidence or sensor.min_overlap) and np.count_nonzero(chosen) == len(rows):
+            return chosen
         # How much likelier each pair is than its track missed and its detection false.
         missed = max(1 - sensor.detection_probability * sensor.gate, 1e-9)
-        gains = fit_ratios(pairs, detections) - math.log(missed)
-        tentative = ~table.confirmed.take(pairs.tracks)
+        gains = fit_ratios(pairs, detections, -math.log(missed))
+        tentative = ~table.confirmed[tracks]
         shares = _overlaps(pairs, detections)
         if shares is not None:
             gains += sensor.overlap_weight * shares
         if self._by_evidence:
-            gains -= tentative * np.logaddexp(0.0, -table.evidence.take(pairs.tracks))
+            gains -= tentative * np.logaddexp(0.0, -table.evidence[tracks])
         else:
             # Nothing says that clutter_density fits the units, so any pair beats none.
-            gains = np.maximum(gains, 0.0) + 1e-3 / (1 + np.maximum(-gains, 0.0))
-        allowed = gains > 0
+            surplus = np.maximum(gains, 0.0)
+            gains = surplus + 1e-3 / (1.0 + (surplus - gains))
+        allowed = gains > 0.0
         if shares is not None and placed:
             allowed &= shares >= sensor.min_overlap
-        # Confirmed tracks go first, so that a track started by an outlier cannot starve its
-        # parent, and so do confident detections.
-        turns = tentative.astype(np.int64)
-        if weak is not None:
-            turns += weak.take(pairs.detections)
-        return self._in_turns(pairs, gains, allowed, turns)
-
-    def _in_turns(self, pairs: Pairs, gains: Floats, allowed: Mask, turns: Ints) -> Mask:
-        chosen = np.zeros(len(gains), dtype=bool)
-        left = allowed.nonzero()[0]
-        while len(left):
-            alone = uncontested(pairs.tracks.take(left), pairs.detections.take(left))
-            chosen[left] = alone
-            if not len(left := left[~alone]):
-                break
-            tracks, rows, waiting = pairs.tracks[left], pairs.detections[left], turns[left]
-            now = waiting == waiting.min()
-            won = left[now][self._assign(tracks[now], rows[now], gains[left[now]])]
-            chosen[won] = True
-            free = free_of(tracks, pairs.tracks[won]) & free_of(rows, pairs.detections[won])
-            left = left[free & ~now]
+        chosen &= allowed
+        if len(left := (allowed ^ chosen).nonzero()[0]):
+            # Confirmed tracks go first, so that a track started by an outlier cannot starve its
+            # parent, and so do confident detections.
+            turns, rows = tentative[left].astype(np.int64), rows[left]
+            if weak is not None:
+                turns += weak[rows]
+            chosen[left] = in_turns(self._assign, tracks[left], rows, gains[left], turns)
         return chosen
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from kalman_tracker.arrays import Floats, Ints
+from kalman_tracker.arrays import Floats
 from kalman_tracker.filters import linalg
 from kalman_tracker.filters.beliefs import Gaussians
 from kalman_tracker.filters.linalg import transpose
@@ -20,29 +20,29 @@ _UNKNOWN = 1e12  # the variance of a state before its first detection
 
 
 def from_one(look: Look, z: Floats, R: Floats, x0: Floats, P0: Floats) -> Gaussians:
-    """What z (M, m) determines comes from z alone; the prior fills in the rest."""
-    priors = x0[None].repeat(len(z), axis=0)
+    """What z (M, m) determines comes from z alone; the prior fills in the rest.
+
+    Where the fields are states, each detection may have its own P0.
+    """
     model = look.measurement
     if isinstance(model, Selection):
-        return _replaced(model.state, model.indices, z, R, priors, P0)
+        return _replaced(model, z, R, x0, P0)
     if isinstance(model, Ranges) and (ring := model.ring(z, look.viewpoint)):
         # A tangent to the ring would claim to know which way the target lies.
-        position, (centres, variances) = np.array(model.state.indices(POSITION)), ring
+        position = Selection(model.state, tuple(n for n in POSITION if n in model.state.names))
+        centres, variances = ring
         variances = variances + linalg.diagonals(R).max(axis=-1)
-        spread = variances[:, None, None] * np.eye(len(position))
-        return _replaced(model.state, position, centres, spread, priors, P0)
-    return _least_squares(look, z, R, priors, P0)
+        spread = variances[:, None, None] * np.eye(position.space.size)
+        return _replaced(position, centres, spread, x0, P0)
+    return _least_squares(look, z, R, x0[None].repeat(len(z), axis=0), P0)
 
 
-def _replaced(
-    space: Space, measured: Ints, z: Floats, R: Floats, priors: Floats, P0: Floats
-) -> Gaussians:
-    priors[:, measured] = z
-    P = P0.copy()
-    P[measured] = P[:, measured] = 0.0
-    covariances = P[None].repeat(len(z), axis=0)
-    covariances[:, measured[:, None], measured] = R
-    return Gaussians(space.wrap(priors), covariances)
+def _replaced(measured: Selection, z: Floats, R: Floats, x0: Floats, P0: Floats) -> Gaussians:
+    """H holds only 0 and 1, so these products are exact, and quicker than indexing."""
+    H = measured.H
+    means = measured.state.wrap(z.dot(H) + x0 * measured.unmeasured)
+    P = (H.T @ R @ H if R.ndim == 3 else H.T.dot(R).dot(H)) + P0 * measured.both_unmeasured
+    return Gaussians(means, P if P.ndim == 3 else P[None].repeat(len(z), 0))
 
 
 def _information(covariances: Floats) -> Floats:

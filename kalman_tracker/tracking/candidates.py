@@ -12,8 +12,9 @@ import numpy as np
 from kalman_tracker.arrays import Floats, Ints
 from kalman_tracker.errors import InputError
 
-_FEW_PAIRS = 16  # gating them all is cheaper than any search
-_INDEX_PAYS_FROM = 20_000  # pairs; below it, one band is enough
+_FEW_PAIRS = 4  # gating them all is cheaper than any search
+_SORTING_PAYS_FROM = 800  # pairs
+_INDEX_PAYS_FROM = 60_000  # pairs; below it, one band is enough
 _SAMPLE = 32  # rows from which a typical size is taken
 _PAIR_BUDGET = 200_000  # beyond it, tracks in a pile of detections get only their nearest
 _NEAREST = 16
@@ -41,6 +42,8 @@ def nearby_pairs(
     count, axes = len(centres) * len(points), centres.shape[1]
     if count <= _FEW_PAIRS or not axes:
         return all_pairs(len(centres), len(points))
+    if count < _SORTING_PAYS_FROM:
+        return _compared(centres, track_reach, points, point_reach)
     if count < _INDEX_PAYS_FROM:
         return _along_one_axis(centres, track_reach, points, point_reach)
     if point_reach.ndim == 1:
@@ -62,22 +65,30 @@ def _merged(first: tuple[Ints, Ints], second: tuple[Ints, Ints]) -> tuple[Ints, 
     return tracks[order], rows[order]
 
 
+def _compared(
+    centres: Floats, track_reach: Floats, points: Floats, point_reach: Floats
+) -> tuple[Ints, Ints]:
+    """Every track with every point, along the first axis."""
+    offsets = centres[:, :1] - points[:, 0]
+    tracks, rows = (offsets * offsets <= track_reach[:, :1] + point_reach[..., 0]).nonzero()
+    return tracks, rows
+
+
 def _along_one_axis(
     centres: Floats, track_reach: Floats, points: Floats, point_reach: Floats
 ) -> tuple[Ints, Ints]:
-    shared = point_reach.ndim == 1
-    order = points[:, 0].argsort()
-    keys = points[:, 0].take(order)
+    """Sort along the first axis, and sift by the second."""
+    shared, keys, middles = point_reach.ndim == 1, points[:, 0], centres[:, 0]
+    order = keys.argsort()
+    keys = keys[order]
     half_side = np.sqrt(track_reach[:, 0] + (point_reach[0] if shared else point_reach[:, 0].max()))
-    starts = keys.searchsorted(centres[:, 0] - half_side, "left")
-    ends = keys.searchsorted(centres[:, 0] + half_side, "right")
-    tracks, places = _expand(starts, np.maximum(ends - starts, 0))
-    rows = order.take(places)
-    offsets = centres.take(tracks, 0) - points.take(rows, 0)
-    reach = track_reach.take(tracks, 0) + (point_reach if shared else point_reach.take(rows, 0))
-    near = offsets * offsets <= reach
-    kept = (near[:, 0] & near[:, min(1, near.shape[1] - 1)]).nonzero()[0]
-    return tracks.take(kept), rows.take(kept)
+    starts = keys.searchsorted(middles - half_side)
+    tracks, places = _expand(starts, keys.searchsorted(middles + half_side, "right") - starts)
+    rows, axis = order[places], min(1, centres.shape[1] - 1)
+    offsets = centres[:, axis][tracks] - points[:, axis][rows]
+    own = point_reach[axis] if shared else point_reach[:, axis][rows]
+    near = offsets * offsets <= track_reach[:, axis][tracks] + own
+    return tracks[near], rows[near]
 
 
 def _sorted_sample(values: Floats) -> Floats:
@@ -93,7 +104,7 @@ def _typical(values: Floats) -> Floats:
 def _expand(starts: Ints, counts: Ints) -> tuple[Ints, Ints]:
     """All members of the ranges from each start, and the range that each belongs to."""
     owners = np.arange(len(counts)).repeat(counts)
-    return owners, np.arange(len(owners)) + (starts + counts - counts.cumsum()).take(owners)
+    return owners, np.arange(len(owners)) + (starts + counts - np.add.accumulate(counts))[owners]
 
 
 def _within_boxes(centres: Floats, half_sides: Floats, points: Floats) -> tuple[Ints, Ints]:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kalman_tracker.arrays import Floats, Ints, Mask, Texts
+from kalman_tracker.arrays import Floats, Ints, Mask, Texts, all_true
 from kalman_tracker.errors import InputError
 from kalman_tracker.filters import linalg
 from kalman_tracker.models.measurement import Look, Measurement, part
@@ -14,6 +14,7 @@ from kalman_tracker.models.model import Sensor
 from kalman_tracker.tracking.scan import CARRIED, Scan
 
 LARGEST_VALUE = 1e15  # beyond this a value is garbage, and its square would overflow later
+_NOT_CARRIED = np.full((1, len(CARRIED)), np.nan)
 
 
 class Detections(NamedTuple):
@@ -36,6 +37,7 @@ class Detections(NamedTuple):
     noise_turn: Floats | None = None  # see `Scan`
     units: Floats | None = None  # (M,) each one's `tracks.noise_unit`, once R is scaled by it
     lone: bool = False  # its one detection is not all that the sensor sees
+    odds: Floats | None = None  # (M,) the scores' log odds, once they have weighed R
 
     def noise(self, rows: Ints) -> Floats:
         """R of the given detections."""
@@ -79,15 +81,7 @@ def prepare(scan: Scan, sensor: Sensor, limit: int) -> Detections:
     if scan.measured is not None and not scan.measured.all():
         z, R, measurement = _measured_part(scan.measured, z, R, sensor)
 
-    valid = np.abs(z.T, order="C").max(axis=0) < LARGEST_VALUE  # much faster than along rows
-    if scan.noise is not None:
-        valid &= _is_covariance(R)
-    usable = valid
-    if scan.scores is not None:
-        usable = valid = valid & np.isfinite(scan.scores)
-        if sensor.settings.min_score is not None:
-            usable = valid & (scan.scores >= sensor.settings.min_score)
-    rows, valid_count = usable.nonzero()[0], int(np.count_nonzero(valid))
+    rows, valid_count = _usable_rows(scan, z, R, sensor.settings.min_score)
     carried = _carried_names(sensor, tuple(scan.columns))
     identities = scan.identities
     return Detections(
@@ -108,6 +102,24 @@ def prepare(scan: Scan, sensor: Sensor, limit: int) -> Detections:
         noise_turn=scan.noise_turn,
         lone=len(z) == 1 and (scan.lone or sensor.settings.one_per_message),
     )
+
+
+def _usable_rows(scan: Scan, z: Floats, R: Floats, min_score: float | None) -> tuple[Ints, int]:
+    """The detections to use, and how many are valid whatever their score."""
+    scores = scan.scores
+    # Sums of squares clear the usual scan in one go.
+    squares = np.vdot(z, z) + (0.0 if scores is None else np.vdot(scores, scores))
+    if squares < LARGEST_VALUE**2 / 2:
+        valid = all_true(len(z))
+    else:
+        valid = np.abs(z).max(axis=1) < LARGEST_VALUE
+        valid &= True if scores is None else np.isfinite(scores)
+    if scan.noise is not None:
+        valid &= _is_covariance(R)
+    rows = valid.nonzero()[0]
+    if scores is None or min_score is None:
+        return rows, len(rows)
+    return rows[scores[rows] >= min_score], len(rows)
 
 
 def _measured_part(
@@ -142,8 +154,8 @@ def _carried_names(sensor: Sensor, columns: tuple[str, ...]) -> frozenset[str]:
 
 
 def _carried(scan: Scan, names: frozenset[str], rows: Ints) -> Floats:
-    values = np.full((len(rows), len(CARRIED)), np.nan)
+    values = _NOT_CARRIED.repeat(len(scan.columns[next(iter(names))]), 0)
     for name in names:
-        values[:, CARRIED.index(name)] = scan.columns[name].take(rows)
+        values[:, CARRIED.index(name)] = scan.columns[name]
     values[np.isinf(values)] = np.nan
-    return values
+    return values.take(rows, 0)

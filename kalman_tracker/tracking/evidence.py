@@ -22,10 +22,11 @@ HOPELESS = -6.0  # odds of 1 to 400: a tentative track ends here, and a confirme
 _SUREST_DETECTION = 0.999  # so that one miss is never infinite evidence
 
 
-def fit_ratios(pairs: Pairs, detections: Detections) -> Floats:
+def fit_ratios(pairs: Pairs, detections: Detections, plus: float = 0.0) -> Floats:
     """The log of how much likelier each detection is from its track than from clutter."""
     sensor = detections.sensor.settings
-    ratios = pairs.log_densities + math.log(sensor.detection_probability / sensor.clutter_density)
+    constant = plus + math.log(sensor.detection_probability / sensor.clutter_density)
+    ratios = pairs.log_densities + constant
     if detections.units is not None:
         ratios += pairs.z.shape[1] * np.log(detections.units.take(pairs.detections))
     return ratios
@@ -46,13 +47,18 @@ class Evidence:
         self, table: TrackTable, missed: Mask, expected: Floats, detections: Detections
     ) -> TrackTable:
         """Count against the missed tracks, whose measurements would have been `expected`."""
-        chances = missed * _detection_chance(detections)
-        if detections.sensor.settings.occlusion and len(rows := missed.nonzero()[0]):
+        chance, evidence = _detection_chance(detections), table.evidence
+        losses: Floats | float = math.log1p(-chance)
+        if not len(rows := missed.nonzero()[0]):
+            return table
+        if detections.sensor.settings.occlusion:
             space = detections.look.space
             own, seen = boxes_in(space, expected.take(rows, axis=0)), boxes_in(space, detections.z)
             if own is not None and seen is not None:
-                chances[rows] *= 1 - np.fmin(covered_shares(own, seen), 1.0)
-        return table._replace(evidence=np.maximum(table.evidence + np.log1p(-chances), HOPELESS))
+                losses = np.log1p(-chance * (1 - np.fmin(covered_shares(own, seen), 1.0)))
+        evidence = evidence.copy()
+        evidence[rows] = np.maximum(evidence[rows] + losses, HOPELESS)
+        return table._replace(evidence=evidence)
 
     def after_hits(
         self, table: TrackTable, tracks: Ints, detections: Detections, rows: Ints, matched: Pairs
@@ -67,10 +73,11 @@ class Evidence:
         else:
             gains *= weights
             neutral = self._neutrals[detections.sensor.name].of(classes)
-            gains += log_odds(detections.scores.take(rows)) - neutral
+            odds = log_odds(detections.scores) if detections.odds is None else detections.odds
+            gains += odds[rows] - neutral
         evidence, support = table.evidence.copy(), table.support.copy()
         evidence[tracks] = np.minimum(np.maximum(evidence[tracks] + gains, HOPELESS), self._most)
-        gaps = table.misses.take(tracks) * math.log1p(-_detection_chance(detections))
+        gaps = table.misses[tracks] * math.log1p(-_detection_chance(detections))
         support[tracks] += gains + gaps
         return table._replace(evidence=evidence, support=support)
 

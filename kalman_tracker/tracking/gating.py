@@ -55,7 +55,7 @@ def gate(
 
 def facing(headings: Floats, references: Floats) -> Floats:
     """Turn by 180 degrees those headings that point away from their reference."""
-    return wrap(headings + np.pi * (np.cos(headings - references) < 0))
+    return wrap(np.where(np.cos(headings - references) < 0.0, headings + np.pi, headings))
 
 
 def _candidates(
@@ -69,9 +69,9 @@ def _candidates(
     if noise_gain is not None:  # R is then the YAML's, and what it adds depends on the track
         spread = spread + linalg.diagonals(linalg.sandwich(noise_gain, detections.R))
         noise = np.zeros(space.size)
-    centres = expected.means
+    centres, spread, noise = expected.means, threshold * spread, threshold * noise
     if space.angles:
-        flat = [axis for axis in range(space.size) if axis not in space.angles]
-        axes = np.array(flat, dtype=np.int64)
-        centres, spread, z, noise = (a.take(axes, -1) for a in (centres, spread, z, noise))
-    return nearby_pairs(centres, threshold * spread, z, threshold * noise)
+        axes = space.straight
+        centres, z = centres.take(axes, 1), z.take(axes, 1)
+        spread, noise = spread.take(axes, 1), noise.take(axes, -1)
+    return nearby_pairs(centres, spread, z, noise)

@@ -1,8 +1,10 @@
 """A track's life: tentative, confirmed, coasting, deleted."""
 
+from typing import Any
+
 import numpy as np
 
-from kalman_tracker.arrays import Floats, Ints, Mask, to_nanoseconds
+from kalman_tracker.arrays import Floats, Ints, Mask, Texts, all_true, to_nanoseconds
 from kalman_tracker.parameters.settings import Settings
 from kalman_tracker.tracking.detections import Detections
 from kalman_tracker.tracking.evidence import HOPELESS
@@ -32,19 +34,19 @@ class Life:
     def in_time(self, table: TrackTable, stamp: int) -> Mask:
         """The tracks that have not timed out. A single target never does, nor its challengers."""
         if self._single:  # or a slow sensor could never prove a jump
-            return np.ones(len(table.seen), dtype=bool)
-        timeouts = np.where(
-            table.confirmed, self._timeouts.of(table.classes), self._tentative_timeout
-        )
-        alive: Mask = stamp - table.seen <= timeouts
+            return all_true(len(table.seen))
+        seen, timeouts = table.seen, self._timeouts.of(table.classes)
+        alive: Mask = seen >= stamp - self._tentative_timeout
+        np.copyto(alive, seen >= stamp - timeouts, where=table.confirmed)
         return alive
 
     def published(self, snapshot: Snapshot, stamp: int) -> Mask:
         """The tracks to show at a stamp, which may be later than the snapshot's."""
         table = snapshot.tracks.table
         if self._single:
-            return table.confirmed & (stamp - snapshot.heard <= self._timeout)
-        recent = stamp - table.seen <= self._coast_times.of(table.classes)
+            is_stale = stamp - snapshot.heard > self._timeout
+            return np.zeros(len(table.keys), bool) if is_stale else table.confirmed.copy()
+        recent = table.seen >= stamp - self._coast_times.of(table.classes)
         shown: Mask = table.confirmed & ((table.misses == 0) | recent)
         if self._by_evidence:
             shown &= table.evidence >= 0
@@ -76,33 +78,45 @@ def passed_over(table: TrackTable, hit: Ints) -> Mask:
 
 def record_hits(table: TrackTable, tracks: Ints, detections: Detections, rows: Ints) -> TrackTable:
     """Note that each of `tracks` was seen in the detection at the same place in `rows`."""
-    hits = table.hits[tracks] + 1
-    values = {
-        "seen": detections.stamp,
-        "seen_by": detections.sensor.index,
-        "misses": 0,
-        "hits": hits,
-    }
+    seen, seen_by = table.seen.copy(), table.seen_by.copy()
+    misses, hits = table.misses.copy(), table.hits.copy()
+    seen[tracks], seen_by[tracks], misses[tracks] = detections.stamp, detections.sensor.index, 0
+    hits[tracks] = counts = hits[tracks] + 1
+    columns: dict[str, Any] = {"seen": seen, "seen_by": seen_by, "misses": misses, "hits": hits}
     if detections.scores is not None:
-        old = table.scores[tracks]
-        values["scores"] = old + (detections.scores[rows] - old) / np.minimum(hits, 10)
+        scores = columns["scores"] = table.scores.copy()
+        old = scores[tracks]
+        scores[tracks] = old + (detections.scores[rows] - old) / np.minimum(counts, 10)
     if detections.classes is not None:
-        # Boyer and Moore's vote finds a majority with one counter per track.
-        named, leading = detections.classes[rows], table.classes[tracks]
-        margins = table.class_margins[tracks] + (named != "") * np.where(named == leading, 1, -1)
-        values["classes"] = np.where(margins < 0, named, leading)
-        values["class_margins"] = np.abs(margins)
+        columns["classes"], columns["class_margins"] = _vote(
+            table, tracks, detections.classes[rows]
+        )
     if detections.carried is not None:
-        values["carried"] = _carry(table.carried[tracks], detections, rows)
-    columns = {name: getattr(table, name).copy() for name in values}
-    for name, value in values.items():
-        columns[name][tracks] = value
+        carried = columns["carried"] = table.carried.copy()
+        carried[tracks] = _carry(carried.take(tracks, 0), detections, rows)
     return table._replace(**columns)
+
+
+def _vote(table: TrackTable, tracks: Ints, named: Texts) -> tuple[Texts, Floats]:
+    """Boyer and Moore's vote finds a majority with one counter per track."""
+    classes, margins = table.classes.copy(), table.class_margins.copy()
+    votes = np.array(
+        [
+            0.0 if not name else 1.0 if name == leading else -1.0
+            for name, leading in zip(named.tolist(), classes[tracks].tolist(), strict=True)
+        ]
+    )
+    votes += margins[tracks]
+    if len(upsets := (votes < 0.0).nonzero()[0]):
+        classes[tracks[upsets]] = named[upsets]
+    margins[tracks] = abs(votes)
+    return classes, margins
 
 
 def _carry(old: Floats, detections: Detections, rows: Ints) -> Floats:
     assert detections.carried is not None
-    new = detections.carried[rows]
+    new = detections.carried.take(rows, 0)
     if detections.sensor.settings.ambiguous_heading:
         new[:, _YAW] = facing(new[:, _YAW], old[:, _YAW])
-    return np.where(np.isnan(new), old, new)
+    np.copyto(new, old, where=np.isnan(new))
+    return new

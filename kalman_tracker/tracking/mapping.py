@@ -38,8 +38,7 @@ class Sighted(NamedTuple):
                 pairs.S,
                 pairs.distances,
             )
-        return replace(
-            of_joint,
+        return of_joint._replace(
             detections=len(scan.z) + scan.invalid + scan.below_score,
             gated_out=len(scan.z) - len(matches.keys),
             matches=matches,

@@ -14,7 +14,6 @@ from kalman_tracker.tracking.table import Population, TrackTable
 _VELOCITY_SIGMAS = 3.0  # targets that cross differ by more
 _LOST_AFTER_MISSES = 2  # after one, the newcomer may be an outlier; after two, the target moved
 _FEW_TRACKS = 50
-_NO_ROWS = np.empty(0, dtype=np.int64)
 
 
 class Merger:
@@ -24,20 +23,23 @@ class Merger:
         self._estimator = estimator
         self._distances = PerClass(settings, "merge_distance", settings.tracks.merge_distance)
         self._widest = max([self._distances.usual, *self._distances.own.values()])
-        self._place = estimator.space.indices(("x", "y", "z"))
+        self._place = np.array(estimator.space.indices(("x", "y", "z")), dtype=np.int64)
         self._velocity = estimator.space.indices(("vx", "vy", "vz", "speed"))
         # A single target's challenger stands beside it on purpose.
         self.needed = settings.targets != "single" and bool(
             self._distances.usual or self._distances.own
         )
 
-    def merged(self, tracks: Population, stamp: int) -> tuple[Population, Mask]:
-        """The tracks without their duplicates, and which of the rows those are."""
+    def merged(self, tracks: Population, stamp: int) -> tuple[Population, Mask | None]:
+        """The tracks without their duplicates, and which of the rows those are; None for all."""
         table, belief = tracks
-        older, younger = self._twins(table, self._estimator.moments(belief))
-        keep = np.ones(tracks.size, dtype=bool)
+        moments = self._estimator.moments(belief)
+        if self._plainly_apart(moments.means):
+            return tracks, None
+        older, younger = self._twins(table, moments)
         if not len(older):
-            return tracks, keep
+            return tracks, None
+        keep = np.ones(tracks.size, dtype=bool)
         turn = table.confirmed[younger] & ~table.confirmed[older]
         kept, dropped = np.where(turn, younger, older), np.where(turn, older, younger)
         keep[dropped] = False
@@ -56,18 +58,16 @@ class Merger:
         belief = put(belief, kept[lost], take(belief, dropped[lost]))
         return Population(table, belief).where(keep), keep
 
-    def _plainly_apart(self, places: Floats) -> bool:
+    def _plainly_apart(self, means: Floats) -> bool:
         """A quick look, for the few tracks on which the search's fixed cost would dominate."""
-        if len(places) > _FEW_TRACKS or places.shape[1] < 2:
+        if len(means) > _FEW_TRACKS or len(self._place) < 2:
             return False
-        plane = places[:, 0] + 1j * places[:, 1]
-        return bool(np.count_nonzero(abs(plane[:, None] - plane) < self._widest) == len(plane))
+        plane = means.take(self._place[:2], 1).view(complex)
+        return bool(np.count_nonzero(abs(plane - plane.T) < self._widest) == len(plane))
 
     def _twins(self, table: TrackTable, moments: Gaussians) -> tuple[Ints, Ints]:
         """Pairs of rows. The table is in order of birth, so the first is the older."""
         places = moments.means.take(self._place, axis=1)
-        if self._plainly_apart(places):
-            return _NO_ROWS, _NO_ROWS
         limits = np.full(len(places), self._distances.of(table.classes)) ** 2
         flat = places[:, :2]
         reach = limits[:, None].repeat(flat.shape[1], axis=1)

@@ -8,7 +8,7 @@ from kalman_tracker.models.model import Model, Sensor
 from kalman_tracker.models.space import Space
 from kalman_tracker.parameters.settings import Settings
 from kalman_tracker.tracking.detections import Detections
-from kalman_tracker.tracking.per_class import PerClass
+from kalman_tracker.tracking.per_class import MatricesByClass, PerClass
 from kalman_tracker.tracking.scores import log_odds
 
 _SMALLEST_UNIT = 1e-6  # a box of no size must not have a noise of 0
@@ -20,7 +20,7 @@ class Noise:
     def __init__(self, settings: Settings, model: Model):
         self._unit, self._space = settings.tracks.noise_unit, model.space
         self._Q_scales = PerClass(settings, "Q_scale", 1.0)
-        self.varies_by_track = bool(self._unit or self._Q_scales.own)
+        self.varies_by_track = self._unit in model.space.names or bool(self._Q_scales.own)
         self._class_R: dict[str, dict[str, Floats]] = {name: {} for name in settings.sensors}
         reader = Reader(settings.constants)
         for name, own in settings.classes.items():
@@ -28,6 +28,11 @@ class Noise:
                 axis = Axis(f"{sensor} measures", settings.sensors[sensor].fields)
                 R = reader.covariance(f"classes.{name}.R.{sensor}", rows, axis)
                 self._class_R[sensor][name] = R
+        self._stated = {
+            name: MatricesByClass(sensor.R, self._class_R[name])
+            for name, sensor in model.sensors.items()
+            if sensor.R is not None
+        }
 
     def units(self, space: Space, points: Floats) -> Floats | None:
         """The size in which the noise of each state or measurement is stated, if there is one."""
@@ -38,15 +43,15 @@ class Noise:
     def process_factors(self, means: Floats, classes: Texts) -> Floats:
         """The factor on each track's Q."""
         units = self.units(self._space, means)
-        factors: Floats = self._Q_scales.of(classes) * (
-            np.ones(len(means)) if units is None else units**2
-        )
-        return factors
+        factors: Floats = self._Q_scales.of(classes)
+        return factors if units is None else factors * units**2
 
     def by_class(
         self, sensor: Sensor, space: Space, classes: Texts, R: Floats, turn: Floats | None = None
     ) -> Floats:
         """R of the fields in `space`, replaced for each row whose class has its own."""
+        if turn is None and R is sensor.R and sensor.name in self._stated:
+            return self._stated[sensor.name].of(classes)
         for name, own in self._class_R[sensor.name].items():
             if turn is not None:
                 own = turn @ own @ turn.T
@@ -61,11 +66,12 @@ class Noise:
         sensor, space, R = detections.sensor, detections.look.space, detections.R
         if not detections.stated_noise:
             return detections
+        odds = None
         if detections.classes is not None:
             R = self.by_class(sensor, space, detections.classes, R, detections.noise_turn)
         if sensor.settings.score_noise and detections.scores is not None:
-            factors = np.exp(-sensor.settings.score_noise * log_odds(detections.scores))
-            R = R * factors[:, None, None]
+            odds = log_odds(detections.scores)
+            R = R * np.exp(-sensor.settings.score_noise * odds)[:, None, None]
         if (units := self.units(space, detections.z)) is not None:
             R = R * (units**2)[:, None, None]
-        return detections if R is detections.R else detections._replace(R=R, units=units)
+        return detections if R is detections.R else detections._replace(R=R, units=units, odds=odds)

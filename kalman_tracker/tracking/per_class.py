@@ -1,11 +1,12 @@
 """A setting that `classes.NAME` may replace, looked up for many tracks or detections at once."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from itertools import repeat
 from typing import Any
 
 import numpy as np
 
-from kalman_tracker.arrays import Texts
+from kalman_tracker.arrays import Floats, Texts
 from kalman_tracker.parameters.settings import Settings
 
 
@@ -18,13 +19,30 @@ class PerClass:
         values = {name: getattr(own, key) for name, own in settings.classes.items()}
         self.usual = convert(usual)
         self.own = {name: convert(value) for name, value in values.items() if value is not None}
-        # As arrays, since NumPy would otherwise convert them anew in each comparison.
-        self._cases = [(np.array(n, dtype=object), np.array(v)) for n, v in self.own.items()]
 
     def of(self, classes: Texts | None) -> Any:
         """A value per row, or one number if all rows share it."""
-        values: Any = self.usual
-        if classes is not None:
-            for name, value in self._cases:
-                values = np.where(classes == name, value, values)
-        return values
+        if classes is None or not self.own:
+            return self.usual
+        return _looked_up(self.own, classes, self.usual)
+
+
+def _looked_up(values: Mapping[str, float], classes: Texts, usual: float) -> Any:
+    """The value of each class, of the type of the usual one."""
+    return np.fromiter(map(values.get, classes.tolist(), repeat(usual)), type(usual), len(classes))
+
+
+class MatricesByClass:
+    """A matrix that some classes replace."""
+
+    def __init__(self, usual: Floats, own: Mapping[str, Floats]):
+        self.usual, self.own = usual, own
+        self._places = {name: place for place, name in enumerate(own, start=1)}
+        self._stack = np.array([usual, *own.values()])
+
+    def of(self, classes: Texts | None) -> Floats:
+        """A matrix per row, or one if all rows share it."""
+        if classes is None or not self.own:
+            return self.usual
+        matrices: Floats = self._stack.take(_looked_up(self._places, classes, 0), 0)
+        return matrices

@@ -6,17 +6,18 @@ import numpy as np
 
 from kalman_tracker.arrays import Floats, Ints, to_nanoseconds
 from kalman_tracker.filters import linalg
-from kalman_tracker.filters.beliefs import Gaussians
+from kalman_tracker.filters.beliefs import Gaussians, take
 from kalman_tracker.models import derived
 from kalman_tracker.models.measurement import Look
 from kalman_tracker.models.model import Sensor
 from kalman_tracker.models.motion import Motion
 from kalman_tracker.tracking.scan import CARRIED
 from kalman_tracker.tracking.step import Stepper
-from kalman_tracker.tracking.table import Population, Snapshot, TrackTable
+from kalman_tracker.tracking.table import Population, Snapshot, TrackTable, has_identities
 from kalman_tracker.tracking.tracks import Tracks
 
 MOST_FORECAST_STEPS = 100
+_PLACE, _SIZE = ("x", "y", "z"), ("length", "width", "height")
 _WIDEST_WINDOW = 0.999999  # the probability that stands in for no gate
 
 
@@ -40,15 +41,19 @@ def to_tracks(
     filter_extras: dict[str, Floats],
 ) -> Tracks:
     """The public form of rows that are already in order of id."""
-    extras = {name: table.carried[:, i] for i, name in enumerate(CARRIED) if name in carried}
+    extras = {}
+    if carried:
+        extras = {
+            name: table.carried[:, i].copy() for i, name in enumerate(CARRIED) if name in carried
+        }
     if derived.derives_velocity(names):
         extras["vx"], extras["vy"] = derived.append_velocity(names, moments.means)[:, -2:].T
-    classes = table.classes
-    if np.count_nonzero(table.identities):
+    classes = table.classes.copy()
+    if has_identities(table):
         classes = np.where(classes == "", table.identities, classes)
     return Tracks(
         stamp,
-        table.ids,
+        table.ids.copy(),
         names,
         *moments,
         classes=classes,
@@ -56,6 +61,23 @@ def to_tracks(
         coasting=table.misses > 0,
         extras=extras | filter_extras,
     )
+
+
+def _well_placed(stepper: Stepper, tracks: Population, rows: Ints) -> Ints:
+    """These rows, without the missed tracks that have grown too vague, or shrunk to nothing."""
+    rules = stepper.settings.tracks
+    if not (rules.coast_sigma or rules.noise_unit):
+        return rows
+    if not np.count_nonzero(misses := tracks.table.misses[rows]):
+        return rows
+    space, limit = stepper.model.space, rules.coast_sigma or np.inf
+    means, covariances = take(stepper.estimator.moments(tracks.belief), rows)
+    variances = np.add.reduce(linalg.diagonals(covariances).take(space.indices(_PLACE), 1), 1)
+    units = stepper.noise.units(space, means)
+    placed = np.sqrt(variances) <= (limit if units is None else limit * units)
+    placed &= np.logical_and.reduce(means.take(space.indices(_SIZE), 1) > 0.0, 1)
+    kept: Ints = rows[placed | (misses == 0)]
+    return kept
 
 
 class View(NamedTuple):
@@ -74,23 +96,14 @@ class View(NamedTuple):
         now = (stamp or 0) if snapshot.stamp is None else snapshot.stamp
         stamp = now if stamp is None else max(stamp, now)
         rows = stepper.life.published(snapshot, stamp).nonzero()[0]
-        shown = snapshot.tracks.rows(rows[snapshot.tracks.table.ids[rows].argsort()])
-        view = View(stepper, snapshot, now, shown)
-        return (view if stamp == now else view.at(stamp, motion))._well_placed()
-
-    def _well_placed(self) -> "View":
-        """Without the missed tracks that have grown too vague, or shrunk to nothing."""
-        stepper, (table, belief) = self.stepper, self.shown
-        rules = stepper.settings.tracks
-        limit = rules.coast_sigma or np.inf
-        if not (rules.coast_sigma or rules.noise_unit) or not np.count_nonzero(table.misses):
-            return self
-        space, (means, covariances) = stepper.model.space, stepper.estimator.moments(belief)
-        variances = linalg.diagonals(covariances)[:, space.indices(("x", "y", "z"))].sum(axis=1)
-        units = stepper.noise.units(space, means)
-        placed = np.sqrt(variances) <= (limit if units is None else limit * units)
-        placed &= (means[:, space.indices(("length", "width", "height"))] > 0).all(axis=1)
-        return self._replace(shown=self.shown.where(placed | (table.misses == 0)))
+        if len(rows) > 1:
+            rows = rows[snapshot.tracks.table.ids[rows].argsort()]
+        if stamp == now:
+            rows = _well_placed(stepper, snapshot.tracks, rows)
+            return View(stepper, snapshot, now, snapshot.tracks.rows(rows))
+        view = View(stepper, snapshot, now, snapshot.tracks.rows(rows)).at(stamp, motion)
+        rows = _well_placed(stepper, view.shown, np.arange(view.shown.size))
+        return view if len(rows) == view.shown.size else view._replace(shown=view.shown.rows(rows))
 
     def at(self, stamp: int, motion: Motion | None = None) -> "View":
         """The same tracks, predicted to a later stamp; by a sensor's own motion, if given."""

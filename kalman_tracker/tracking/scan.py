@@ -1,7 +1,8 @@
 """What goes into the engine, and what it reports of each step."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -34,25 +35,22 @@ class Scan:
     lone: bool = False  # see `one_per_message`; for a type that only the bag names
 
 
-def _no_ints() -> Ints:
-    return np.empty(0, dtype=np.int64)
+_NO_INTS = np.empty(0, dtype=np.int64)
 
 
-@dataclass(frozen=True, eq=False)
-class Matches:
+class Matches(NamedTuple):
     """The K detections of a scan that updated a track."""
 
-    detections: Ints = field(default_factory=_no_ints)  # (K,) rows of the scan
-    keys: Ints = field(default_factory=_no_ints)  # (K,) the tracks' `TrackTable.keys`
-    confirmed: Mask = field(default_factory=lambda: np.empty(0, dtype=bool))  # before the update
+    detections: Ints = _NO_INTS  # (K,) rows of the scan
+    keys: Ints = _NO_INTS  # (K,) the tracks' `TrackTable.keys`
+    confirmed: Mask = np.empty(0, dtype=bool)  # before the update
     fields: tuple[str, ...] = ()  # the m fields that the scan measured
-    innovations: Floats = field(default_factory=lambda: np.empty((0, 0)))  # (K, m)
-    covariances: Floats = field(default_factory=lambda: np.empty((0, 0, 0)))  # (K, m, m): S
-    nis: Floats = field(default_factory=lambda: np.empty(0))  # (K,)
+    innovations: Floats = np.empty((0, 0))  # (K, m)
+    covariances: Floats = np.empty((0, 0, 0))  # (K, m, m): S
+    nis: Floats = np.empty(0)  # (K,)
 
 
-@dataclass(frozen=True, eq=False)
-class Outcome:
+class Outcome(NamedTuple):
     """What became of one scan. Counts are of detections unless they say otherwise."""
 
     sensor: str
@@ -62,10 +60,10 @@ class Outcome:
     invalid: int = 0  # not finite, or with an R that is no covariance
     below_score: int = 0
     gated_out: int = 0  # usable, but taken by no track; it may have started one
-    started_keys: Ints = field(default_factory=_no_ints)  # of the tracks that it started
+    started_keys: Ints = _NO_INTS  # of the tracks that it started
     over_limit: int = 0  # would have started a track, but for `limits.tracks`
     missed: int = 0  # confirmed tracks in view that got no detection
-    matches: Matches = field(default_factory=Matches)
+    matches: Matches = Matches()
     noise_scale: float = 1.0  # the factor that adaptive noise puts on this sensor's R
     warning: str = ""  # the filter's, about this update
 

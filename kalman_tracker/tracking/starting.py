@@ -8,6 +8,7 @@ from kalman_tracker.filters import linalg
 from kalman_tracker.filters.beliefs import Gaussians, put, take
 from kalman_tracker.filters.estimator import Estimator
 from kalman_tracker.models.matrices import Reader
+from kalman_tracker.models.measurement import Selection
 from kalman_tracker.models.model import Model
 from kalman_tracker.models.motion_building import state_axis
 from kalman_tracker.parameters.settings import Settings
@@ -15,33 +16,11 @@ from kalman_tracker.tracking import birth
 from kalman_tracker.tracking.camera_motion import VELOCITY
 from kalman_tracker.tracking.detections import Detections
 from kalman_tracker.tracking.gating import Pairs
-from kalman_tracker.tracking.scan import CARRIED
-from kalman_tracker.tracking.table import KEYS_PER_SCAN, Population, TrackTable
-
-_ZERO, _NO_TEXT = np.zeros(1, dtype=np.int64), np.array([""], dtype=object)
-_BLANK_ROW = TrackTable(
-    keys=_ZERO,
-    ids=_ZERO,
-    confirmed=np.zeros(1, dtype=bool),
-    born=_ZERO,
-    seen=_ZERO,
-    seen_by=_ZERO,
-    hits=_ZERO,
-    misses=_ZERO,
-    scores=np.ones(1),
-    evidence=np.zeros(1),
-    support=np.zeros(1),
-    existence=np.full(1, np.nan),
-    classes=_NO_TEXT,
-    class_margins=np.zeros(1),
-    identities=_NO_TEXT,
-    carried=np.full((1, len(CARRIED)), np.nan),
-    first_means=np.empty((1, 0)),
-    first_covariances=np.empty((1, 0, 0)),
-)
+from kalman_tracker.tracking.per_class import MatricesByClass
+from kalman_tracker.tracking.table import KEYS_PER_SCAN, Population, TrackTable, blank_table
 
 
-def _first_states(detections: Detections, rows: Ints, x0: Floats, P0: Floats) -> Gaussians:
+def _from_one(detections: Detections, rows: Ints, x0: Floats, P0: Floats) -> Gaussians:
     z, R = detections.z.take(rows, axis=0), detections.noise(rows)
     if detections.units is None:
         return birth.from_one(detections.look, z, R, x0, P0)
@@ -66,11 +45,12 @@ class Starter:
         self._lasting = model.space.indices(("x", "y", "z", *settings.motion.static))
         self._lasting += model.space.angles
         reader, axis = Reader(settings.constants), state_axis(model.space)
-        self._class_P0 = {
+        by_class = {
             name: reader.covariance(f"classes.{name}.P0", own.P0, axis)
             for name, own in settings.classes.items()
             if own.P0
         }
+        self._P0 = MatricesByClass(model.P0, by_class)
         if self._from_two and not self._axes:
             raise ParameterError(
                 f"tracks.start is two_detections, but the state ({' '.join(model.space.names)}) "
@@ -84,15 +64,10 @@ class Starter:
         return space.indices(self._axes), birth.rate_indices(space, self._axes)
 
     def _unseen(self, prior: Gaussians, keys: Ints, stamp: int) -> Population:
-        width = prior.means.shape[1] if self._from_two else 0
-        stamps = np.full(len(keys), stamp)
-        table = take(_BLANK_ROW, np.zeros(len(keys), dtype=np.int64))._replace(
-            keys=keys,
-            born=stamps,
-            seen=stamps,
-            first_means=prior.means[:, :width],
-            first_covariances=prior.covariances[:, :width, :width],
-        )
+        stamps = np.zeros(len(keys), np.int64) + stamp
+        table = blank_table(len(keys))._replace(keys=keys, born=stamps, seen=stamps)
+        if self._from_two:
+            table = table._replace(first_means=prior.means, first_covariances=prior.covariances)
         return Population(table, self._estimator.start(prior, stamp))
 
     def from_prior(self, count: int, stamp: int) -> Population:
@@ -100,8 +75,9 @@ class Starter:
         model = self._model
         prior = Gaussians(np.tile(model.x0, (count, 1)), np.tile(model.P0, (count, 1, 1)))
         table, belief = self._unseen(prior, np.full(count, -1), stamp)
-        no_first = np.full_like(table.first_means, np.nan)
-        return Population(table._replace(confirmed=~table.confirmed, first_means=no_first), belief)
+        if self._from_two:
+            table = table._replace(first_means=np.full_like(table.first_means, np.nan))
+        return Population(table._replace(confirmed=~table.confirmed), belief)
 
     def from_detections(
         self, detections: Detections, rows: Ints, serial: int, others: Population
@@ -110,13 +86,24 @@ class Starter:
         x0, P0 = self._prior(others)
         if detections.sensor.settings.camera_motion:
             x0 = self._with_common_velocity(x0, others)
-        prior = _first_states(detections, rows, x0, P0)
-        if detections.classes is not None:
-            for name, own_P0 in self._class_P0.items():
-                if len(own := (detections.classes.take(rows) == name).nonzero()[0]):
-                    prior = put(prior, own, _first_states(detections, rows[own], x0, own_P0))
-        keys = serial * KEYS_PER_SCAN + detections.rows.take(rows)
+        prior = self._first_states(detections, rows, x0, P0)
+        keys = serial * KEYS_PER_SCAN + detections.rows[rows]
         return self._unseen(prior, keys, detections.stamp)
+
+    def _first_states(
+        self, detections: Detections, rows: Ints, x0: Floats, P0: Floats
+    ) -> Gaussians:
+        """A class's own P0 takes the place of the given one."""
+        if detections.classes is None or not self._P0.own:
+            return _from_one(detections, rows, x0, P0)
+        classes = detections.classes[rows]
+        if P0 is self._P0.usual and isinstance(detections.look.measurement, Selection):
+            return _from_one(detections, rows, x0, self._P0.of(classes))
+        prior = _from_one(detections, rows, x0, P0)
+        for name, own_P0 in self._P0.own.items():
+            if len(own := (classes == name).nonzero()[0]):
+                prior = put(prior, own, _from_one(detections, rows[own], x0, own_P0))
+        return prior
 
     def _prior(self, others: Population) -> tuple[Floats, Floats]:
         """A single target that is sought again is presumed where it was, in any motion."""

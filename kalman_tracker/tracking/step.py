@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from kalman_tracker.arrays import NANOSECONDS, Floats, Ints, Mask
+from kalman_tracker.arrays import NANOSECONDS, Floats, Ints, Mask, all_true
 from kalman_tracker.filters.beliefs import Belief, Gaussians, put, take
 from kalman_tracker.filters.building import build_estimator
 from kalman_tracker.models.landmarks import Mapped
@@ -28,7 +28,6 @@ from kalman_tracker.tracking.soft import SOFT, SoftAssociation
 from kalman_tracker.tracking.starting import Starter
 from kalman_tracker.tracking.succession import Succession
 from kalman_tracker.tracking.table import (
-    KEYS_PER_SCAN,
     Correction,
     Population,
     Prediction,
@@ -141,9 +140,8 @@ class Stepper:
             claimed = matched.detections
         matches = _matches(matched, table, detections)
 
-        hit = np.zeros(len(means), dtype=bool)
-        hit[matched.tracks] = True
-        missed = ~hit & visible
+        missed = visible
+        missed[matched.tracks] = False
         if is_lone:
             missed &= passed_over(table, matched.tracks)
         missed_count = int(np.count_nonzero(missed & table.confirmed))
@@ -156,34 +154,32 @@ class Stepper:
         wanted = self._unclaimed(claimed, matches, detections, weak)
         room = min(self.settings.limits.tracks, self.estimator.most_tracks) - tracks.size
         starting = wanted[: max(room, 0)]
-        seen, rows = matched.tracks, matched.detections
+        seen, rows, started_keys = matched.tracks, matched.detections, starting
         if len(starting):
-            seen = np.concatenate([seen, tracks.size + np.arange(len(starting))])
-            rows = np.concatenate([rows, starting])
-            hit = np.concatenate([hit, np.ones(len(starting), dtype=bool)])
-            tracks = tracks.joined(
-                self._starter.from_detections(detections, starting, serial, tracks)
-            )
+            born = self._starter.from_detections(detections, starting, serial, tracks)
+            seen = np.concatenate((seen, np.arange(len(means), len(means) + len(starting))))
+            rows, started_keys = np.concatenate((rows, starting)), born.table.keys
+            tracks = tracks.joined(born)
         table = tracks.table
         if self._evidence:
             table = self._evidence.after_hits(table, seen, detections, rows, matched)
         table = record_hits(table, seen, detections, rows)
         table = self._succession.record(table, seen, detections, rows)
         tracks = Population(table, tracks.belief)
-        if self._merger.needed:
-            tracks, kept = self._merger.merged(tracks, detections.stamp)
-            hit = hit[kept]
-        tracks = self._judge(tracks, hit, detections)
+        tracks = self._judge(tracks, seen, detections)
 
         scales = snapshot.noise_scales
         if sensor.settings.adaptive_noise:
             scales = {**scales, sensor.name: adapted(scale, matches, sensor.settings)}
-        after = snapshot._replace(
-            tracks=self.finite(tracks),
-            heard=detections.stamp if count else snapshot.heard,
-            noise_scales=scales,
-            correction=Correction(detections.look, matches.keys, matched.z, matched.R),
-            carried=snapshot.carried | detections.carried_names,
+        after = Snapshot(
+            detections.stamp,
+            self.finite(tracks),
+            snapshot.control,
+            detections.stamp if count else snapshot.heard,
+            scales,
+            snapshot.carried | detections.carried_names,
+            snapshot.prediction,
+            Correction(detections.look, matches.keys, matched.z, matched.R),
         )
         return after, Outcome(
             sensor.name,
@@ -192,7 +188,7 @@ class Stepper:
             invalid=detections.invalid,
             below_score=detections.below_score,
             gated_out=count - len(matched.tracks),
-            started_keys=serial * KEYS_PER_SCAN + detections.rows.take(starting),
+            started_keys=started_keys,
             over_limit=len(wanted) - len(starting),
             missed=missed_count,
             matches=matches,
@@ -247,20 +243,26 @@ class Stepper:
     ) -> Ints:
         """The detections that start tracks."""
         may_start = detections.sensor.settings.starts_tracks
-        free = np.full(
-            len(detections.z), may_start and not (self._single and matches.confirmed.any())
-        )
+        if not may_start or (self._single and np.count_nonzero(matches.confirmed)):
+            return claimed[:0]
+        free = all_true(len(detections.z)) if weak is None else ~weak
         free[claimed] = False
-        return (free if weak is None else free & ~weak).nonzero()[0]
+        return free.nonzero()[0]
 
-    def _judge(self, tracks: Population, hit: Mask, detections: Detections) -> Population:
+    def _judge(self, tracks: Population, seen: Ints, detections: Detections) -> Population:
+        """Merge, confirm and delete. `seen` are the rows that this scan has hit or started."""
+        size, kept = len(tracks.table.keys), None
+        if self.merges:
+            tracks, kept = self._merger.merged(tracks, detections.stamp)
         confirmed, keep = self.life.judge(tracks.table)
         if self._soft:
             table, confirmed, keep = self._soft.judge(tracks.table, confirmed)
             tracks = tracks._replace(table=table)
         if self._succession.needed:
+            hit = np.zeros(size, dtype=bool)
+            hit[seen] = True
             table, remaining = self._succession.settle(
-                tracks.table, confirmed, hit, detections.sensor
+                tracks.table, confirmed, hit if kept is None else hit[kept], detections.sensor
             )
             keep = keep & remaining
         else:
@@ -269,7 +271,7 @@ class Stepper:
 
     def finite(self, tracks: Population) -> Population:
         """A model can overflow, or leave its domain. That ends the track, and nothing else."""
-        if math.isfinite(sum([np.vdot(column, column) for column in tracks.belief])):
+        if math.isfinite(sum(map(np.vdot, tracks.belief, tracks.belief))):
             return tracks
         means, covariances = self.estimator.moments(tracks.belief)
         return tracks.where(np.isfinite(means.sum(axis=1) + covariances.sum(axis=(1, 2))))
@@ -277,9 +279,9 @@ class Stepper:
 
 def _matches(matched: Pairs, table: TrackTable, detections: Detections) -> Matches:
     return Matches(
-        detections.rows.take(matched.detections),
-        table.keys.take(matched.tracks),
-        table.confirmed.take(matched.tracks),
+        detections.rows[matched.detections],
+        table.keys[matched.tracks],
+        table.confirmed[matched.tracks],
         detections.look.space.names,
         matched.innovations,
         matched.S,

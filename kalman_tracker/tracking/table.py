@@ -1,12 +1,17 @@
 """The engine's state. Nothing here is ever written to, so keeping an old state costs no copy."""
 
 from collections.abc import Mapping
-from typing import NamedTuple
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
 
 from kalman_tracker.arrays import Floats, Ints, Mask, Texts
 from kalman_tracker.filters.beliefs import Belief, join, take
 from kalman_tracker.models.measurement import Look
 from kalman_tracker.models.motion import Step
+from kalman_tracker.tracking.scan import CARRIED
 
 KEYS_PER_SCAN = 2**20  # above the largest `limits.detections`
 
@@ -33,6 +38,62 @@ class TrackTable(NamedTuple):
     first_means: Floats  # for `two_detections`: (N, n) at birth, NaN once used; else (N, 0)
     first_covariances: Floats
 
+    def rows(self, rows: Ints) -> "TrackTable":
+        """The given tracks only."""
+        columns = [
+            blank if column.base is blank.base else column.take(rows, 0)
+            for column, blank in zip(self, blank_table(len(rows)))  # noqa: B905
+        ]
+        return tuple.__new__(TrackTable, columns)
+
+    def joined(self, other: "TrackTable") -> "TrackTable":
+        """These tracks, then the others."""
+        blanks = blank_table(len(self.keys) + len(other.keys))
+        columns = [
+            blank if own.base is blank.base is more.base else np.concatenate((own, more))
+            for own, more, blank in zip(self, other, blanks)  # noqa: B905
+        ]
+        return tuple.__new__(TrackTable, columns)
+
+
+def _endless(value: Any, dtype: type, *shape: int) -> NDArray[Any]:
+    return np.broadcast_to(np.full(shape, value, dtype), (2**31 - 1, *shape))
+
+
+# Most settings use about half of the columns. One that nothing has set is a view of a single
+# value, and stays one when tracks come and go, so it is never copied.
+_BLANK = TrackTable(
+    keys=_endless(0, np.int64),
+    ids=_endless(0, np.int64),
+    confirmed=_endless(False, bool),
+    born=_endless(0, np.int64),
+    seen=_endless(0, np.int64),
+    seen_by=_endless(0, np.int64),
+    hits=_endless(0, np.int64),
+    misses=_endless(0, np.int64),
+    scores=_endless(1.0, float),
+    evidence=_endless(0.0, float),
+    support=_endless(0.0, float),
+    existence=_endless(np.nan, float),
+    classes=_endless("", object),
+    class_margins=_endless(0.0, float),
+    identities=_endless("", object),
+    carried=_endless(np.nan, float, len(CARRIED)),
+    first_means=_endless(np.nan, float, 0),
+    first_covariances=_endless(np.nan, float, 0, 0),
+)
+
+
+@lru_cache(maxsize=256)
+def blank_table(count: int) -> TrackTable:
+    """Tracks of which nothing is known yet. The columns are read-only."""
+    return TrackTable._make(column[:count] for column in _BLANK)
+
+
+def has_identities(table: TrackTable) -> bool:
+    """False if no track can have one."""
+    return table.identities.base is not _BLANK.identities.base
+
 
 class Population(NamedTuple):
     """All tracks, tentative ones too. Row i of the table and of the belief is one track."""
@@ -47,7 +108,7 @@ class Population(NamedTuple):
 
     def rows(self, rows: Ints) -> "Population":
         """The given tracks only."""
-        return Population(take(self.table, rows), take(self.belief, rows))
+        return Population(self.table.rows(rows), take(self.belief, rows))
 
     def where(self, keep: Mask) -> "Population":
         """The tracks to keep."""
@@ -56,7 +117,7 @@ class Population(NamedTuple):
 
     def joined(self, other: "Population") -> "Population":
         """These tracks, then the others."""
-        return Population(join(self.table, other.table), join(self.belief, other.belief))
+        return Population(self.table.joined(other.table), join(self.belief, other.belief))
 
 
 class Prediction(NamedTuple):

@@ -4,6 +4,7 @@ import math
 import os
 import warnings
 from collections.abc import Iterable, Mapping
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -116,15 +117,13 @@ class Tracker:
         R: ArrayLike | None = None,
         sensor_pose: ArrayLike | None = None,
     ) -> Scan:
-        inputs = self._engine.settings.inputs
-        fields = inputs[sensor].fields if sensor in inputs else ()
+        source = self._engine.settings.inputs.get(sensor)
+        fields = () if source is None else source.fields
         columns = _by_name(columns)
         if not len(columns.keys()):
             columns = dict.fromkeys(fields, ())
         numbers = {
-            name: _numbers(name, columns[name])
-            for name in dict.fromkeys((*fields, *CARRIED, "score"))
-            if name in columns
+            name: _numbers(name, columns[name]) for name in _numeric(fields) if name in columns
         }
         count = _common_length(numbers)
         return Scan(
@@ -151,6 +150,11 @@ class Tracker:
             expected = " or ".join(map(str, shapes))
             raise InputError(f"R has the shape {matrix.shape}, but {sensor} needs {expected}.")
         return matrix
+
+
+@lru_cache(maxsize=64)
+def _numeric(fields: tuple[str, ...]) -> tuple[str, ...]:
+    return tuple(dict.fromkeys((*fields, *CARRIED, "score")))
 
 
 def _report(outcome: Outcome) -> None:
