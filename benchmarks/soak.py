@@ -51,7 +51,7 @@ def memory(scans):
         pipeline.receive("/tf", messages.tf_message((now, "odom", "base", (0, 0, 0), 0.0)), now)
         pipeline.receive("/in", messages.pose_array(now, points, frame="base"), now)
         for step in pipeline.process(now):
-            pipeline.encode(step.tracks, wanted)
+            list(pipeline.encode(step.tracks, wanted))
             newest = step.tracks.ids.max(initial=newest)
         pipeline.tick(now)
         if index % 10 == 0:

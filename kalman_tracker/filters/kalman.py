@@ -43,11 +43,17 @@ def joseph(P: Floats, K: Floats, H: Floats, R: Floats) -> Floats:
     kept = _identity(P.shape[-1]) - times(K, H)
     added = sandwich(K, R)
     result = sandwich(kept, P) + added
-    if np.count_nonzero(diagonals(result) < _CANCELLATION * diagonals(P)):
+    if _has_cancelled(result, P):
         # Rounding in the first term may outweigh it. As a square, it cannot be indefinite.
         root = kept @ linalg.square_root(P)
         result = root @ transpose(root) + added
     return symmetric(result)
+
+
+def _has_cancelled(after: Floats, before: Floats) -> bool:
+    return bool(
+        np.count_nonzero(diagonals(after).copy() < _CANCELLATION * diagonals(before).copy())
+    )
 
 
 def correct(
@@ -57,6 +63,24 @@ def correct(
     x, P = belief
     K = gain(P, H, R)
     return Gaussians(space.add(x, linalg.apply(K, innovations)), joseph(P, K, H, R))
+
+
+def correct_states(measured: Selection, belief: Gaussians, z: Floats, R: Floats) -> Gaussians:
+    """`correct`, where the fields are states. A product with H then only picks rows or columns.
+
+    The Joseph form is taken in two steps: A = P - K H P, and then A - (A H' - K R) K'.
+    """
+    (x, P), fields = belief, measured.indices
+    HP = P.take(fields, 1)
+    K_transposed = linalg.solve(HP.take(fields, 2) + R, HP)
+    K = K_transposed.swapaxes(1, 2).copy()
+    innovations = measured.space.subtract(z, x.take(fields, 1))
+    means = measured.state.add(x, linalg.apply(K, innovations))
+    result = P - K @ HP
+    result -= (result.take(fields, 2) - K @ R) @ K_transposed
+    if _has_cancelled(result, P):
+        return Gaussians(means, joseph(P, K, measured.H, R))
+    return Gaussians(means, symmetric(result))
 
 
 def tangent(belief: Gaussians, look: Look, z: Floats, R: Floats) -> tuple[Floats, Floats, Floats]:
@@ -70,6 +94,8 @@ def tangent(belief: Gaussians, look: Look, z: Floats, R: Floats) -> tuple[Floats
 
 class Kalman(Estimator):
     """`kf` and `ekf`."""
+
+    moves_means_alone = True
 
     def __init__(self, space: Space, name: str):
         super().__init__(space)
@@ -85,4 +111,6 @@ class Kalman(Estimator):
         return expect(belief, look)
 
     def update(self, belief: Gaussians, look: Look, z: Floats, R: Floats) -> Gaussians:
+        if type(model := look.measurement) is Selection:
+            return correct_states(model, belief, z, R)
         return correct(self.space, belief, *tangent(belief, look, z, R))

@@ -8,6 +8,7 @@ import re
 import struct
 import sys
 from collections.abc import Mapping, Sequence
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -52,24 +53,27 @@ class Column(NamedTuple):
 
 
 class Bundle(NamedTuple):
-    """Single numbers that lie near each other, and so are fetched at once."""
+    """Numbers that lie near each other, and so are fetched at once."""
 
-    names: tuple[str, ...]
     block: Column  # from the first of them to the last
-    indices: Ints  # of each within the block
+    places: dict[str, int | slice]  # of each within the block
 
 
 def bundles(columns: Mapping[str, Column]) -> list[Bundle]:
-    """Group columns of single numbers by where they lie."""
-    groups: dict[tuple[Run, str, Steps], dict[str, int]] = {}
+    """Group columns of numbers by where they lie."""
+    groups: dict[tuple[Run, str, Steps], dict[str, Leaf]] = {}
     for name, (leaf, steps, _) in columns.items():
-        groups.setdefault((leaf.run, leaf.code, steps), {})[name] = leaf.offset
+        groups.setdefault((leaf.run, leaf.code, steps), {})[name] = leaf
     found = []
-    for (run, code, steps), offsets in groups.items():
-        first = min(offsets.values())
-        indices = (_integers([*offsets.values()]) - first) // struct.calcsize("<" + code)
-        block = Column(Leaf(run, first, code, int(indices.max()) + 1), steps)
-        found.append(Bundle(tuple(offsets), block, indices))
+    for (run, code, steps), leaves in groups.items():
+        first, width = min(leaf.offset for leaf in leaves.values()), struct.calcsize("<" + code)
+        places: dict[str, int | slice] = {}
+        size = 0
+        for name, leaf in leaves.items():
+            start = (leaf.offset - first) // width
+            places[name] = slice(start, start + leaf.count) if leaf.count else start
+            size = max(size, start + (leaf.count or 1))
+        found.append(Bundle(Column(Leaf(run, first, code, size), steps), places))
     return found
 
 
@@ -116,9 +120,10 @@ class Reader:
         words = memoryview(data)[PREAMBLE : PREAMBLE + size // 4 * 4]
         if order != _NATIVE:
             words = np.frombuffer(words, np.uint32).byteswap().view(np.uint8).data
+        words = words.cast("I")
         self._walk = self._walk or self._tree.compile()
         try:
-            lists = self._walk(words.cast("I"), size, limit)
+            lists = self._walk(words, size, limit)
         except IndexError:
             raise InputError(
                 f"These {len(data)} bytes are no whole {self.type_name}: the message is cut short, "
@@ -126,7 +131,7 @@ class Reader:
             ) from None
         except TooManyError as error:
             raise too_many(error.args[0], limit) from None
-        return Message(data, order, lists, self.score)
+        return Message(data, order, words, lists, self.score)
 
     def follow(self, path: str) -> tuple[Node, Steps]:
         """What a path leads to, and through which arrays."""
@@ -185,19 +190,33 @@ def spans(starts: Ints, lengths: Ints, step: int = 1) -> Ints:
     return positions + np.arange(0, int(lengths.sum()) * step, step)
 
 
+_dtype = lru_cache(maxsize=64)(np.dtype)  # NumPy parses a type's name anew each time
+
+
+@lru_cache(maxsize=256)
+def _stretch(width: int) -> Any:
+    return np.dtype((np.void, width))
+
+
 def windows(buffer: Any, width: int, offset: int = 0) -> NDArray[np.void]:
     """Every stretch of `width` bytes, so that one index moves a value wherever it starts."""
     count = len(buffer) - offset - width + 1
-    return np.ndarray((count,), f"V{width}", buffer, offset, (1,))
+    return np.ndarray((count,), _stretch(width), buffer, offset, (1,))
 
 
 class Message:
     """One message's bytes, known to be whole."""
 
     def __init__(
-        self, data: bytes, order: str, lists: list[list[int]], score: Column | None
+        self,
+        data: bytes,
+        order: str,
+        words: Sequence[int],
+        lists: list[list[int]],
+        score: Column | None,
     ) -> None:
         self._data, self._order, self._lists, self._score = data, order, lists, score
+        self._words = words  # the payload as uint32
         self._starts: dict[tuple[Run, Steps], Ints] = {}
         self._chosen: dict[Steps, tuple[Ints | None, Mask | None]] = {(): (None, None)}
 
@@ -219,26 +238,23 @@ class Message:
 
     def numbers(self, column: Column, missing: float = np.nan) -> Floats:
         """(M,), or (M, k) for a block. `missing` stands where an index is past an array's end."""
-        values = self._gather(column).astype(np.float64)
-        return self._spread(values, column, missing) if column.steps else values
+        if not column.steps:
+            return self._gather(column).astype(np.float64)
+        return self._spread(np.asarray(self._gather(column), np.float64), column, missing)
 
     def bundled(self, bundle: Bundle) -> dict[str, Floats]:
-        """Each of a bundle's columns, (M,)."""
-        table = self.numbers(bundle.block).T.take(bundle.indices, axis=0)
-        return {name: table[index] for index, name in enumerate(bundle.names)}
+        """Each of a bundle's columns, as from `numbers`."""
+        table = self.numbers(bundle.block)
+        return {name: table[:, place] for name, place in bundle.places.items()}
 
     def texts(self, column: Column) -> Texts:
         """(M,) of str. A number is written out, and a block of bytes, as a UUID, is in hex."""
-        values = self._gather(column)
         if column.leaf.is_text:
-            starts = self._positions(column) + (PREAMBLE + column.leaf.offset + 4)
-            if (word := self._only_string(starts, values)) is not None:
-                return self._spread(np.array([word], object).repeat(len(starts)), column, "")
-            words = self._strings(starts, values.astype(np.int64))
-        elif column.leaf.count:
-            words = [row.tobytes().hex() for row in values]
-        else:
-            words = number_texts(values)
+            return self._spread(self._strings(column), column, "")
+        values = self._gather(column)
+        words = (
+            [row.tobytes().hex() for row in values] if column.leaf.count else number_texts(values)
+        )
         return self._spread(np.array(words, dtype=object), column, "")
 
     def _list(self, part: Run | Array) -> list[int]:
@@ -247,7 +263,7 @@ class Message:
 
     def _gather(self, column: Column) -> NDArray[Any]:
         leaf = column.leaf
-        dtype, count = np.dtype(self._order + leaf.code), leaf.count or 1
+        dtype, count = _dtype(self._order + leaf.code), leaf.count or 1
         if not column.steps:
             start = PREAMBLE + self._list(leaf.run)[0] + leaf.offset
             return np.ndarray((1, count) if leaf.count else (1,), dtype, self._data, start)
@@ -327,23 +343,20 @@ class Message:
         best: Ints = ranked.take(firsts, mode="clip")
         return best
 
-    def _only_string(self, starts: Ints, lengths: NDArray[Any]) -> str | None:
-        """The one string that all are, as from a detector of one class."""
-        if len(starts) < 2 or not lengths[0] or np.count_nonzero(lengths != lengths[0]):
-            return None
-        joined = windows(self._data, int(lengths[0]))[starts].tobytes()
-        first = joined[: lengths[0]]
-        return _text(first) if joined == first * len(starts) else None
-
-    def _strings(self, starts: Ints, lengths: Ints) -> list[str]:
-        data = np.frombuffer(self._data, np.uint8)
-        if len(starts) > 8 and 0 < lengths.min() <= lengths.max() <= 256:
-            # Each ends in a NUL, so that one split parts them all.
-            *words, _ = data[spans(starts, lengths)].tobytes().decode(errors="replace").split("\0")
-            if len(words) == len(starts) and not data[starts + lengths - 1].any():
-                return words
-        ranges = zip(starts.tolist(), (starts + lengths).tolist(), strict=True)
-        return [_text(self._data[start:end]) for start, end in ranges]
+    def _strings(self, column: Column) -> Texts:
+        """Classes repeat themselves, so each distinct string is decoded once."""
+        run, offset, data, words = (
+            column.leaf.run,
+            column.leaf.offset,
+            bytes(self._data),
+            self._words,
+        )
+        is_whole = not run.packed_in and self._choose(column.steps)[0] is None
+        starts = self._list(run) if is_whole else self._positions(column).tolist()
+        lead = PREAMBLE + offset + 4
+        raw = [data[p + lead : p + lead + words[(p + offset) >> 2]] for p in starts]
+        decoded = {each: _text(each) for each in set(raw)}
+        return np.array([decoded[each] for each in raw], object)
 
 
 def _integers(values: Sequence[int]) -> Ints:

@@ -157,7 +157,7 @@ class RowWriter:
         self._per_row = len(row)
         self._laid_out_for: object = None
         self._buffer = np.empty(0, np.uint8)
-        self._targets: list[tuple[str, str, NDArray[np.void], Ints]] = []
+        self._targets: list[tuple[str, Any, NDArray[np.void], Ints]] = []
         self._only_row: list[tuple[str, Any]] = []  # its numbers, in place
         self._starts = self._ends = np.empty(0, np.int64)
 
@@ -202,9 +202,9 @@ class RowWriter:
             self._laid_out_for = (start % 8, rows, encoded)
         for name, place in self._only_row:
             place.flat = numbers[name]
-        for name, code, stretches, positions in self._targets:
-            values = np.ascontiguousarray(numbers[name], code)
-            stretches[positions] = values.ravel().view(stretches.dtype)
+        for name, dtype, stretches, positions in self._targets:
+            values = np.ascontiguousarray(numbers[name], dtype)
+            stretches[positions] = np.frombuffer(values, stretches.dtype)
 
     def _place(self, starts: Ints, lengths: Mapping[str, Ints]) -> tuple[list[Ints], Ints]:
         """Where each piece of each row begins, and where the rows end."""
@@ -243,4 +243,4 @@ class RowWriter:
                 if rows == 1:
                     self._only_row.append((name, buffer[at[0] + offset :][:width].view(code)))
                 else:
-                    self._targets.append((name, code, windows(buffer, width, offset), at))
+                    self._targets.append((name, np.dtype(code), windows(buffer, width, offset), at))

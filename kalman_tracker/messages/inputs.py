@@ -1,5 +1,7 @@
 """From an input's serialised messages to `Reading`s."""
 
+import math
+
 import numpy as np
 
 from kalman_tracker.errors import InputError, ParameterError
@@ -38,17 +40,23 @@ class Decoder:
         columns = {} if self._cloud else input_paths.find_columns(key, settings, reader)
         self._check_fields(columns)
         self._headers = self._find_headers()
+        self._header_repeats = bool(self._headers) and self._headers[0].frame.repeats
         self._repeats = any(column.repeats for column in columns.values())
         for column in columns.values():
             for array, index in column.steps:
                 array.limited |= index == EVERY
 
         reader.score = columns.get("score")
-        self._orientation = columns.pop("orientation", None)
+        self._quaternion_order = None
+        if "orientation" in columns and (members := columns["orientation"].members):
+            order = [members.index(axis) for axis in "xyzw"]
+            self._quaternion_order = None if order == sorted(order) else order
         self._label_names = LABELS if sensor and sensor.associate_by_id else ("class",)
         self._labels = {name: columns[name] for name in self._label_names if name in columns}
         self._covariances = self._find_covariances(columns)
-        self._bundles = bundles({n: c for n, c in columns.items() if n not in input_paths.ROLES})
+        self._bundles = bundles(
+            {n: c for n, c in columns.items() if n == "orientation" or n not in input_paths.ROLES}
+        )
         self._hypothesis_pose: dict[str, Column] = {}
         if self.type_name == BOXES_3D and not {*POSITION, "orientation"} & {*settings.paths}:
             paths = input_paths.HYPOTHESIS_POSE.items()
@@ -62,7 +70,8 @@ class Decoder:
             input_rules.add_angles(draft)
             self._apply_conventions(draft)
         input_rules.forget_infinite_extras(draft, self._settings.fields)
-        if (scores := draft.columns.pop("score", None)) is not None:
+        scores = draft.columns.pop("score", None)
+        if scores is not None and not math.isfinite(np.vdot(scores, scores)):
             input_rules.void(draft, ~np.isfinite(scores))
         stamp, frame_id = self._header(message)
         return Reading(
@@ -161,7 +170,7 @@ class Decoder:
             # Some detectors fill in only each detection's header.
             inner_stamp, inner_frame = self._headers[-1].first(message)
             stamp, frame_id = stamp or inner_stamp, frame_id or inner_frame
-        is_absent = self._headers[0].frame.repeats and message.first(self._headers[0].frame) is None
+        is_absent = self._header_repeats and message.first(self._headers[0].frame) is None
         return None if is_absent else stamp, frame_id
 
     def _draft(self, message: Message) -> Draft:
@@ -170,11 +179,9 @@ class Decoder:
             draft.columns |= message.bundled(bundle)
         if score := self._reader.score:  # a detection without hypotheses has not been doubted
             draft.columns["score"] = message.numbers(score, missing=1.0)
-        if orientation := self._orientation:
-            draft.quaternions = message.numbers(orientation)
-            if orientation.members not in ((), (*POSITION, "w")):
-                order = [orientation.members.index(axis) for axis in "xyzw"]
-                draft.quaternions = draft.quaternions[:, order]
+        draft.quaternions = draft.columns.pop("orientation", None)
+        if draft.quaternions is not None and self._quaternion_order:
+            draft.quaternions = draft.quaternions[:, self._quaternion_order]
         for names, column in self._covariances.items():
             block = message.numbers(column, missing=0.0)
             draft.covariances[names] = block.reshape(-1, len(names), len(names))

@@ -1,5 +1,6 @@
 """Any state as the pose, twist and size that ROS messages speak of."""
 
+import math
 from functools import lru_cache
 
 import numpy as np
@@ -23,7 +24,7 @@ def values(tracks: Tracks, names: tuple[str, ...]) -> Floats:
             table[:, index] = tracks.means[:, states.index(name)]
         elif name in extras:
             table[:, index] = extras[name]
-    if extras:
+    if extras and math.isnan(np.vdot(table, table)):
         table[np.isnan(table)] = 0.0
     return table
 
@@ -43,31 +44,24 @@ def poses(tracks: Tracks) -> tuple[Floats, Floats]:
 
 
 @lru_cache(maxsize=64)
-def _embedding(
-    names: tuple[str, ...], wanted: tuple[str, ...], unknown: float
-) -> tuple[Floats, Ints, Ints]:
-    """A flat covariance of unknowns, and its shared entries' indices in it and over `names`."""
+def _embedding(names: tuple[str, ...], wanted: tuple[str, ...]) -> Ints:
+    """Indices (k, k) into a flat covariance over `names` that goes on with 0 and an unknown."""
+    size = len(names)
+    indices = size * size + np.eye(len(wanted), dtype=np.int64)
     shared = [(index, names.index(name)) for index, name in enumerate(wanted) if name in names]
     to, source = np.array(shared, np.int64).reshape(-1, 2).T
-    return (
-        unknown * np.eye(len(wanted)).reshape(1, -1),
-        (to[:, None] * len(wanted) + to).ravel(),
-        (source[:, None] * len(names) + source).ravel(),
-    )
+    indices[to[:, None], to] = source[:, None] * size + source
+    return indices
 
 
 def covariance_over(
     wanted: tuple[str, ...], names: tuple[str, ...], covariances: Floats, unknown: float
 ) -> Floats:
     """(N, n, n) over `names` -> (N, k, k), with the variance `unknown` for what they lack."""
-    count, size = len(covariances), len(wanted)
-    blank, to, source = _embedding(names, wanted, unknown)
-    flat = blank.repeat(count, axis=0)
-    if count == 1:  # indexing along one axis costs a fraction
-        flat.put(to, covariances.take(source))
-    else:
-        flat[:, to] = covariances.reshape(count, len(names) ** 2).take(source, axis=1)
-    return flat.reshape(count, size, size)
+    count, entries = len(covariances), len(names) ** 2
+    flat = np.zeros((count, entries + 2))
+    flat[:, :entries], flat[:, -1] = covariances.reshape(count, entries), unknown
+    return flat.take(_embedding(names, wanted), 1)
 
 
 def pose_covariances(tracks: Tracks) -> Floats:
@@ -95,8 +89,20 @@ def body_twists(tracks: Tracks, orientations: Floats) -> tuple[Floats, Floats]:
     return (twists[:, None] @ turn)[:, 0], (covariances + covariances.swapaxes(1, 2)) / 2
 
 
+def _upright_axes(covariances: Floats) -> tuple[Floats, Floats]:
+    """Where z is an axis, as it nearly always is, the other two have a closed form."""
+    xx, xy, _, _, yy, _, _, _, zz = covariances.reshape(-1, 9).T
+    mean, excess = (xx + yy) / 2, (xx - yy) / 2
+    radius, half_turn = np.hypot(excess, xy), np.arctan2(xy, excess) / 4
+    turns = np.zeros((len(xx), 4))
+    turns[:, 2], turns[:, 3] = np.sin(half_turn), np.cos(half_turn)
+    return turns, np.maximum(np.array((mean + radius, mean - radius, zz)).T, 0.0)
+
+
 def principal_axes(covariances: Floats) -> tuple[Floats, Floats]:
     """(N, 3, 3) -> the quaternions (N, 4) of their axes, and the variances (N, 3) along them."""
+    if not np.count_nonzero(covariances[:, 2, :2]):
+        return _upright_axes(covariances)
     variances, axes = np.linalg.eigh(covariances)
     (a, b, c), (d, e, f), (g, h, i) = axes.transpose(1, 2, 0)
     # A mirrored set of axes, negated, is a rotation; the ellipsoid is the same.

@@ -1,6 +1,7 @@
 """Tracks as RViz markers: a namespace per kind, and the track's id as the marker's."""
 
 import colorsys
+import math
 from collections.abc import Callable, Sequence
 from functools import lru_cache
 from typing import Any
@@ -135,9 +136,9 @@ class Markers:
         return _CLEAR
 
     def encode(
-        self, tracks: Tracks, frame_id: str, forecast: Callable[[], Sequence[Tracks]]
+        self, tracks: Tracks, frame_id: str, paths: Callable[[], Sequence[Floats]]
     ) -> list[bytes]:
-        """One MarkerArray, or none if it is too soon for `rate`."""
+        """One MarkerArray, or none if it is too soon for `rate`. `paths` gives the means ahead."""
         # The last deletion may have no later message to go with.
         is_last = len(self._shown) > 0 and not len(tracks)
         if not (self._is_due(tracks.stamp_ns) or is_last):
@@ -146,7 +147,7 @@ class Markers:
         numbers: dict[str, ArrayLike] = {**time_values(tracks.stamp_ns)}
         gone = self._shown[~_find(self._shown, tracks.ids)[1]]
         if len(tracks):
-            future = forecast()
+            future = paths()
             style = (frame_id, self.settings.trail > 0, len(future) + 1)
             if style != self._style:
                 self._restyle(style)
@@ -177,7 +178,7 @@ class Markers:
         self._draw = RowWriter(_MARKER, drawn)
         self._delete = RowWriter(_MARKER, [{**common, "ns": ns, "action": _DELETE} for ns in kinds])
 
-    def _bodies(self, tracks: Tracks, future: Sequence[Tracks]) -> dict[str, ArrayLike]:
+    def _bodies(self, tracks: Tracks, future: Sequence[Floats]) -> dict[str, ArrayLike]:
         positions, orientations = kinematics.poses(tracks)
         size = kinematics.values(tracks, ("width", "height", "") if self._in_image else SIZE)
         is_box = (size > 0).any(axis=1)
@@ -188,8 +189,11 @@ class Markers:
         body_colour, faint_colour = colour.copy(), colour.copy()
         body_colour[:, 3], faint_colour[:, 3] = np.where(tracks.coasting, 0.35, 0.8), 0.3
         path = positions[:, None].repeat(len(future) + 1, axis=1)
-        for step, later in enumerate(future, start=1):
-            path[:, step] = kinematics.values(later, POSITION)
+        if future:
+            later = np.array(future)
+            for axis, name in enumerate(POSITION):
+                if name in tracks.names:
+                    path[:, 1:, axis] = later[:, :, tracks.names.index(name)].T
         return {
             "id": tracks.ids,
             "shape": np.where(is_box, _CUBE, _SPHERE),
@@ -208,7 +212,8 @@ class Markers:
     def _ellipsoids(self, tracks: Tracks) -> dict[str, ArrayLike]:
         """Flat along an axis that is not in the state."""
         covariances = kinematics.covariance_over(POSITION, tracks.names, tracks.covariances, 0.0)
-        covariances[~np.isfinite(covariances)] = 0.0
+        if not math.isfinite(np.vdot(covariances, covariances)):
+            covariances[~np.isfinite(covariances)] = 0.0
         axes, variances = kinematics.principal_axes(covariances)
         radius = _sigmas(self.settings.probability, sum(a in tracks.names for a in POSITION))
         return {"axes": axes, "diameters": np.maximum(2 * radius * np.sqrt(variances), _THINNEST)}

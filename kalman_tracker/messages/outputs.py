@@ -144,15 +144,20 @@ class Outputs:
         tracks: Tracks,
         frame_id: str,
         forecast: Callable[[], Sequence[Tracks]] = list,
+        paths: Callable[[], Sequence[Floats]] | None = None,
     ) -> list[bytes]:
-        """A topic's messages. `forecast` gives the same tracks at each step of the horizon."""
+        """A topic's messages. `forecast` gives the same tracks at each step of the horizon, and
+        `paths`, if given, their means alone.
+        """
         if topic in (STATES, SMOOTHED):
             table = columns.track_columns(tracks)
             return [encode_cloud(tracks.stamp_ns, frame_id, tracks.ids, *table)]
         if topic == PREDICTIONS:
             return [_encode_predictions(tracks, frame_id, forecast())]
         if topic == MARKERS:
-            return self._markers.encode(tracks, frame_id, forecast)
+            return self._markers.encode(
+                tracks, frame_id, paths or (lambda: [later.means for later in forecast()])
+            )
         if frame_id != self._writers.frame_id:
             self._writers = _Writers(frame_id, self.topics[TRACKS])
         return {TRACKS: self._tracks, ODOMETRY: self._odometry, TF: self._tf}[topic](tracks)

@@ -104,7 +104,7 @@ class Pipeline:
                 self._examine(name)
         return self._schedule.after_time(self._intake.impatient)
 
-    def encode(self, tracks: Tracks, wanted: Collection[str]) -> list[tuple[str, bytes]]:
+    def encode(self, tracks: Tracks, wanted: Collection[str]) -> Iterator[tuple[str, bytes]]:
         """Serialise the latest tracks of `process` or `tick`, for the wanted output topics only."""
         return self._schedule.messages(tracks, wanted, self.frame_id)
 

@@ -1,9 +1,9 @@
 """Which tracks are published when, under which stamp. Stamps never go back within an epoch."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from dataclasses import replace
 
-from kalman_tracker.arrays import NANOSECONDS
+from kalman_tracker.arrays import NANOSECONDS, Floats
 from kalman_tracker.messages.clock import FIRST_WAIT, LATENCY, Timeline
 from kalman_tracker.messages.outputs import MARKERS, SMOOTHED, Outputs
 from kalman_tracker.tracking.engine import LARGEST_STAMP, Engine
@@ -72,36 +72,35 @@ class Schedule:
 
     def messages(
         self, tracks: Tracks, wanted: Collection[str], frame_id: str
-    ) -> list[tuple[str, bytes]]:
-        """Each wanted topic's messages."""
-        engine, outputs, viewed = self._engine, self._outputs, self._viewed
-        messages = []
+    ) -> Iterator[tuple[str, bytes]]:
+        """Each wanted topic's messages, one by one, so that none waits for a later one."""
+        outputs = self._outputs
         if self._must_clear:
-            messages = [message for message in self.clear() if message[0] in wanted]
-        future: list[Tracks] = []
-
-        def forecast() -> list[Tracks]:
-            future[:] = future or engine.forecast(viewed)  # once for markers and predictions
-            return future
-
+            yield from (message for message in self.clear() if message[0] in wanted)
         for topic in wanted:
             if topic in self._sensor_of:
                 encoded = [self._windows(self._sensor_of[topic], tracks.stamp_ns, frame_id)]
             elif topic == SMOOTHED:
                 encoded = self._smoothed(frame_id)
             else:
-                encoded = outputs.encode(topic, tracks, frame_id, forecast)
+                encoded = outputs.encode(topic, tracks, frame_id, self._forecast, self._paths)
             if topic == MARKERS and encoded:
                 self._drawn = len(tracks) > 0
             elif topic == MARKERS and self._drawn and not len(tracks):
-                messages += self.clear()  # the rate limit must not hold back the last word
-            messages += [(topic, data) for data in encoded]
-        return messages
+                yield from self.clear()  # the rate limit must not hold back the last word
+            for data in encoded:
+                yield topic, data
 
     def clear(self) -> list[tuple[str, bytes]]:
         """Delete every marker."""
         self._must_clear = self._drawn = False
         return [(MARKERS, self._outputs.clear_markers())]
+
+    def _forecast(self) -> list[Tracks]:
+        return self._engine.forecast(self._viewed)
+
+    def _paths(self) -> list[Floats]:
+        return self._engine.paths(self._viewed)
 
     def _is_empty(self, stamp: int) -> bool:
         return not len(self._engine.predict(stamp))

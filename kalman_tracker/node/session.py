@@ -45,7 +45,7 @@ class Session:
 
     def __init__(self, node: Any, settings: Settings) -> None:
         self._node = node
-        self._clock = node.get_clock()
+        self._clock = node.get_clock().handle  # the wrapper builds a Time for each reading
         self._logger = node.get_logger()
         self.pipeline = Pipeline(settings, warn=self._warn)
         self._inputs = Inputs(node, self.pipeline)
@@ -140,7 +140,7 @@ class Session:
             self._warn(advice)
 
     def _now(self) -> int:
-        return int(self._clock.now().nanoseconds)
+        return int(self._clock.get_now().nanoseconds)
 
     def _warn(self, text: str) -> None:
         self._logger.warning(text)

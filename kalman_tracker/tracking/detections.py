@@ -1,5 +1,6 @@
 """Check a scan against its sensor, and keep the detections that can be used."""
 
+import math
 from collections.abc import Sequence
 from functools import lru_cache
 from typing import NamedTuple
@@ -157,5 +158,6 @@ def _carried(scan: Scan, names: frozenset[str], rows: Ints) -> Floats:
     values = _NOT_CARRIED.repeat(len(scan.columns[next(iter(names))]), 0)
     for name in names:
         values[:, CARRIED.index(name)] = scan.columns[name]
-    values[np.isinf(values)] = np.nan
+    if not math.isfinite(np.vdot(values, values)):
+        values[np.isinf(values)] = np.nan
     return values.take(rows, 0)

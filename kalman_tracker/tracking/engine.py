@@ -141,6 +141,10 @@ class Engine:
         """The tracks of `predict(stamp)` at each step of the horizon after that stamp."""
         return self._view(stamp).forecast()
 
+    def paths(self, stamp: int) -> list[Floats]:
+        """The means of `forecast(stamp)`."""
+        return self._view(stamp).paths()
+
     def search_windows(self, sensor: str, stamp: int) -> SearchWindows:
         """Each track's gate at a stamp, as the sensor would see it from where it last was."""
         own = self._sensor(sensor)

@@ -1,5 +1,6 @@
 """A track's life: tentative, confirmed, coasting, deleted."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -93,30 +94,33 @@ def record_hits(table: TrackTable, tracks: Ints, detections: Detections, rows: I
         )
     if detections.carried is not None:
         carried = columns["carried"] = table.carried.copy()
-        carried[tracks] = _carry(carried.take(tracks, 0), detections, rows)
+        carried[tracks] = _carry(carried, tracks, detections, rows)
     return table._replace(**columns)
 
 
 def _vote(table: TrackTable, tracks: Ints, named: Texts) -> tuple[Texts, Floats]:
     """Boyer and Moore's vote finds a majority with one counter per track."""
-    classes, margins = table.classes.copy(), table.class_margins.copy()
-    votes = np.array(
-        [
-            0.0 if not name else 1.0 if name == leading else -1.0
-            for name, leading in zip(named.tolist(), classes[tracks].tolist(), strict=True)
-        ]
+    margins, names, leaders = (
+        table.class_margins.copy(),
+        named.tolist(),
+        table.classes[tracks].tolist(),
     )
+    if names == leaders and all(names):
+        margins[tracks] += 1.0
+        return table.classes, margins
+    pairs = zip(names, leaders, strict=True)
+    votes = np.array([0.0 if not name else 1.0 if name == own else -1.0 for name, own in pairs])
     votes += margins[tracks]
-    if len(upsets := (votes < 0.0).nonzero()[0]):
-        classes[tracks[upsets]] = named[upsets]
-    margins[tracks] = abs(votes)
+    upsets, classes = (votes < 0.0).nonzero()[0], table.classes.copy()
+    classes[tracks[upsets]], margins[tracks] = named[upsets], abs(votes)
     return classes, margins
 
 
-def _carry(old: Floats, detections: Detections, rows: Ints) -> Floats:
+def _carry(before: Floats, tracks: Ints, detections: Detections, rows: Ints) -> Floats:
     assert detections.carried is not None
     new = detections.carried.take(rows, 0)
     if detections.sensor.settings.ambiguous_heading:
-        new[:, _YAW] = facing(new[:, _YAW], old[:, _YAW])
-    np.copyto(new, old, where=np.isnan(new))
+        new[:, _YAW] = facing(new[:, _YAW], before[:, _YAW][tracks])
+    if math.isnan(np.vdot(new, new)):
+        np.copyto(new, before.take(tracks, 0), where=np.isnan(new))
     return new

@@ -1,10 +1,12 @@
 """What is shown of the engine's state, now or ahead. Looking never changes it."""
 
+import math
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from kalman_tracker.arrays import Floats, Ints, to_nanoseconds
+from kalman_tracker.arrays import NANOSECONDS, Floats, Ints, to_nanoseconds
 from kalman_tracker.filters import linalg
 from kalman_tracker.filters.beliefs import Gaussians, take
 from kalman_tracker.models import derived
@@ -43,9 +45,8 @@ def to_tracks(
     """The public form of rows that are already in order of id."""
     extras = {}
     if carried:
-        extras = {
-            name: table.carried[:, i].copy() for i, name in enumerate(CARRIED) if name in carried
-        }
+        columns = table.carried.T.copy()
+        extras = {name: columns[i] for i, name in enumerate(CARRIED) if name in carried}
     if derived.derives_velocity(names):
         extras["vx"], extras["vy"] = derived.append_velocity(names, moments.means)[:, -2:].T
     classes = table.classes.copy()
@@ -122,17 +123,33 @@ class View(NamedTuple):
             self.stamp, estimator.space.names, table, moments, self.snapshot.carried, extras
         )
 
-    def forecast(self) -> list[Tracks]:
-        """The tracks at each step of the horizon, for as long as all of them stay finite."""
+    def _horizon(self) -> list[int]:
         output = self.stepper.settings.output
         horizon = to_nanoseconds(output.horizon)
         step = max(to_nanoseconds(output.horizon_step), horizon // MOST_FORECAST_STEPS)
+        return [self.stamp + min(offset, horizon) for offset in range(step, horizon + step, step)]
+
+    def forecast(self) -> list[Tracks]:
+        """The tracks at each step of the horizon, for as long as all of them stay finite."""
         view, ahead = self, []
-        for offset in range(step, horizon + step, step):
-            view = view.at(self.stamp + min(offset, horizon))
+        for stamp in self._horizon():
+            view = view.at(stamp)
             if view.shown.size < self.shown.size:
                 break
             ahead.append(view.tracks())
+        return ahead
+
+    def paths(self) -> list[Floats]:
+        """The means (N, n) of `forecast`, which may cost a fraction of it."""
+        if not self.stepper.estimator.moves_means_alone:
+            return [tracks.means for tracks in self.forecast()]
+        motion, means, ahead = self.stepper.model.motion, self.shown.belief.means, []
+        with np.errstate(all="ignore"):
+            for start, end in pairwise([self.stamp, *self._horizon()]):
+                means = motion.move(means, (end - start) / NANOSECONDS, self.snapshot.control)
+                if not math.isfinite(np.vdot(means, means)):
+                    break
+                ahead.append(means)
         return ahead
 
     def search_windows(self, sensor: Sensor, look: Look, R: Floats) -> SearchWindows:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from kalman_tracker.arrays import NANOSECONDS, Floats, Ints
+from kalman_tracker.arrays import NANOSECONDS, Floats, Ints, Texts
 from kalman_tracker.errors import ParameterError
 from kalman_tracker.filters import linalg
 from kalman_tracker.filters.beliefs import Gaussians, put, take
@@ -63,9 +63,13 @@ class Starter:
         space = self._model.space
         return space.indices(self._axes), birth.rate_indices(space, self._axes)
 
-    def _unseen(self, prior: Gaussians, keys: Ints, stamp: int) -> Population:
+    def _unseen(
+        self, prior: Gaussians, keys: Ints, stamp: int, classes: Texts | None = None
+    ) -> Population:
         stamps = np.zeros(len(keys), np.int64) + stamp
-        table = blank_table(len(keys))._replace(keys=keys, born=stamps, seen=stamps)
+        table = blank_table(len(keys))
+        classes = table.classes if classes is None else classes
+        table = table._replace(keys=keys, born=stamps, seen=stamps, classes=classes)
         if self._from_two:
             table = table._replace(first_means=prior.means, first_covariances=prior.covariances)
         return Population(table, self._estimator.start(prior, stamp))
@@ -88,7 +92,8 @@ class Starter:
             x0 = self._with_common_velocity(x0, others)
         prior = self._first_states(detections, rows, x0, P0)
         keys = serial * KEYS_PER_SCAN + detections.rows[rows]
-        return self._unseen(prior, keys, detections.stamp)
+        classes = None if detections.classes is None else detections.classes[rows]
+        return self._unseen(prior, keys, detections.stamp, classes)
 
     def _first_states(
         self, detections: Detections, rows: Ints, x0: Floats, P0: Floats

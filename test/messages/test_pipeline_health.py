@@ -279,6 +279,7 @@ def test_once_an_overload_is_over_a_hiccup_loses_nothing():
 def test_only_wanted_outputs_are_built(monkeypatch):
     rig = Rig(targets="single")
     monkeypatch.setattr(rig.pipeline.engine, "forecast", None)
+    monkeypatch.setattr(rig.pipeline.engine, "paths", None)
     rig.wanted = ["~/odometry"]
     rig.see("lidar", START, (1, 2))
     assert [topic for topic, _ in rig.sent] == ["~/odometry"]
