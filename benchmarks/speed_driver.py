@@ -71,14 +71,16 @@ def drive(node, contenders, stream, rate, seconds):
 
     def collect_until(deadline):
         while True:
-            for answers in topics:
-                answers.take()
-            if (left := deadline - time.perf_counter()) <= 0:
-                return
+            left = max(deadline - time.perf_counter(), 0.0)
             waiting.clear_entities()
             for answers in topics:
                 waiting.add_subscription(answers.subscription.handle)
             waiting.wait(int(left * 1e9))
+            for index, answers in enumerate(topics):
+                if waiting.is_ready("subscription", index):
+                    answers.take()
+            if time.perf_counter() >= deadline:
+                return
 
     for contender in contenders:
         hold(contender.pid, CORES[:1])

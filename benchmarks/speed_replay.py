@@ -6,8 +6,10 @@ Where norfair is installed, its tracking step alone is timed on the same detecti
 """
 
 import argparse
+import contextlib
 import csv
 import importlib.util
+import io
 import itertools
 import subprocess
 import sys
@@ -20,6 +22,8 @@ import numpy as np
 
 from kalman_tracker.cli import main as command
 
+ROUNDS = 9
+
 
 def scans_of(path):
     with path.open(newline="") as file:
@@ -31,29 +35,32 @@ def replay_arguments(source, out):
     return ["replay", str(source), "--params", "lidar_boxes", "--out", str(out)]
 
 
-def replay_seconds(sources, folder):
+def replay_seconds(source, folder):
     start = time.perf_counter()
-    for source in sources:
-        if command(replay_arguments(source, folder / "tracks.csv")):
-            sys.exit(1)
+    with (
+        contextlib.redirect_stdout(io.StringIO()),
+        contextlib.redirect_stderr(io.StringIO()) as log,
+    ):
+        code = command(replay_arguments(source, folder / "tracks.csv"))
+    if code:
+        sys.exit(log.getvalue())
     return time.perf_counter() - start
 
 
-def norfair_seconds(sequences):
+def norfair_seconds(scans):
     import norfair
 
+    tracker = norfair.Tracker("euclidean", 2.0, hit_counter_max=10, initialization_delay=2)
     total = 0.0
-    for scans in sequences:
-        tracker = norfair.Tracker("euclidean", 2.0, hit_counter_max=10, initialization_delay=2)
-        for scan in scans:
-            detections = [
-                norfair.Detection(np.array([[float(r["x"]), float(r["y"])]]), label=r["class"])
-                for r in scan
-                if r["x"]
-            ]
-            start = time.perf_counter()
-            tracker.update(detections)
-            total += time.perf_counter() - start
+    for scan in scans:
+        detections = [
+            norfair.Detection(np.array([[float(r["x"]), float(r["y"])]]), label=r["class"])
+            for r in scan
+            if r["x"]
+        ]
+        start = time.perf_counter()
+        tracker.update(detections)
+        total += time.perf_counter() - start
     return total
 
 
@@ -81,14 +88,21 @@ def main():
     parser.add_argument("kitti_dir", type=Path)
     sources = sorted(parser.parse_args().kitti_dir.glob("*/detections.csv"))
     sequences = [scans_of(source) for source in sources]
-    count = sum(map(len, sequences))
+    count, has_peer = sum(map(len, sequences)), bool(importlib.util.find_spec("norfair"))
     with tempfile.TemporaryDirectory() as name:
-        seconds = min(replay_seconds(sources, Path(name)) for _ in range(3))
+        # In turns, a sequence at a time, so that a machine whose speed drifts treats both alike.
+        rounds = np.zeros((ROUNDS, 2))
+        for times, (source, scans) in itertools.product(
+            rounds, zip(sources, sequences, strict=True)
+        ):
+            times += replay_seconds(source, Path(name)), norfair_seconds(scans) if has_peer else 0.0
         peaks = [peak_megabytes(max(sequences, key=len), times, Path(name)) for times in (1, 10)]
-    print(f"replay: {count} scans at {count / seconds:.0f} a second (best of 3)")
-    if importlib.util.find_spec("norfair"):
-        seconds = min(norfair_seconds(sequences) for _ in range(3))
-        print(f"norfair, its step alone: {count / seconds:.0f} a second (best of 3)")
+    print(f"{count} scans. Scans a second, as the median of {ROUNDS} rounds and their range:")
+    for title, seconds in zip(
+        ["replay", "norfair, its step alone"], rounds.T[: 1 + has_peer], strict=False
+    ):
+        rates = count / seconds
+        print(f"{title}: {np.median(rates):.0f} ({rates.min():.0f} to {rates.max():.0f})")
     print("peak memory: {:.0f} MB, and {:.0f} MB at ten times the length".format(*peaks))
 
 

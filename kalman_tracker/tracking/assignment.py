@@ -4,10 +4,13 @@ from collections.abc import Callable
 from itertools import count
 
 import numpy as np
+from numpy.typing import NDArray
 
 from kalman_tracker.arrays import Floats, Ints, Mask
 
 Assign = Callable[[Ints, Ints, Floats], Mask]  # (tracks, detections, gains) -> the chosen pairs
+
+Turns = NDArray[np.int8]
 
 _FEW_PAIRS = 32
 _DENSE_UP_TO = 40_000  # cells; above it the sparse solver is faster
@@ -85,7 +88,7 @@ def greedy(tracks: Ints, detections: Ints, gains: Floats) -> Mask:
     return chosen
 
 
-def in_turns(assign: Assign, tracks: Ints, detections: Ints, gains: Floats, turns: Ints) -> Mask:
+def in_turns(assign: Assign, tracks: Ints, detections: Ints, gains: Floats, turns: Turns) -> Mask:
     """Assign the pairs of the lowest turn, then those of the next turn that are still free."""
     if len(gains) <= _FEW_PAIRS and (plain := _plain_choice(tracks, detections, gains, turns)):
         return np.array(plain)
@@ -99,7 +102,7 @@ def in_turns(assign: Assign, tracks: Ints, detections: Ints, gains: Floats, turn
     return chosen
 
 
-def _plain_choice(tracks: Ints, detections: Ints, gains: Floats, turns: Ints) -> list[bool] | None:
+def _plain_choice(tracks: Ints, detections: Ints, gains: Floats, turns: Turns) -> list[bool] | None:
     """The usual contest needs no solver, and a few pairs are quicker to go through in Python.
 
     Go from the best pair down. One that gains more than its best rival for the track and its best

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from kalman_tracker.arrays import Floats, Mask
+from kalman_tracker.arrays import Floats, Mask, all_true
 from kalman_tracker.parameters.settings import Settings
 from kalman_tracker.tracking.assignment import ASSIGNMENTS, in_turns, optimal, uncontested
 from kalman_tracker.tracking.boxes import boxes_in, overlaps
@@ -46,7 +46,7 @@ class Associator:
     ) -> Mask:
         """The pairs that count as hits. While tracks are not `placed`, they need not overlap."""
         tracks, rows, sensor = pairs.tracks, pairs.detections, detections.sensor.settings
-        chosen = uncontested(tracks, rows)
+        chosen = uncontested(tracks, rows) if len(rows) > 1 else all_true(len(rows))
         if not (self._by_evidence or sensor.min_overlap) and np.count_nonzero(chosen) == len(rows):
             return chosen
         # How much likelier each pair is than its track missed and its detection false.
@@ -69,9 +69,9 @@ class Associator:
         if len(left := (allowed ^ chosen).nonzero()[0]):
             # Confirmed tracks go first, so that a track started by an outlier cannot starve its
             # parent, and so do confident detections.
-            turns, rows = tentative[left].astype(np.int64), rows[left]
+            turns, rows = tentative[left].view(np.int8), rows[left]
             if weak is not None:
-                turns += weak[rows]
+                turns += weak[rows].view(np.int8)
             chosen[left] = in_turns(self._assign, tracks[left], rows, gains[left], turns)
         return chosen
 

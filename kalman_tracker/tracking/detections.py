@@ -3,11 +3,11 @@
 import math
 from collections.abc import Sequence
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from kalman_tracker.arrays import Floats, Ints, Mask, Texts, all_true
+from kalman_tracker.arrays import Floats, Ints, Mask, Texts
 from kalman_tracker.errors import InputError
 from kalman_tracker.filters import linalg
 from kalman_tracker.models.measurement import Look, Measurement, part
@@ -15,7 +15,6 @@ from kalman_tracker.models.model import Sensor
 from kalman_tracker.tracking.scan import CARRIED, Scan
 
 LARGEST_VALUE = 1e15  # beyond this a value is garbage, and its square would overflow later
-_NOT_CARRIED = np.full((1, len(CARRIED)), np.nan)
 
 
 class Detections(NamedTuple):
@@ -84,17 +83,16 @@ def prepare(scan: Scan, sensor: Sensor, limit: int) -> Detections:
 
     rows, valid_count = _usable_rows(scan, z, R, sensor.settings.min_score)
     carried = _carried_names(sensor, tuple(scan.columns))
-    identities = scan.identities
     return Detections(
         sensor,
         scan.stamp,
         Look(measurement, viewpoint),
         rows,
-        z.take(rows, axis=0),
-        R if R.ndim == 2 else R.take(rows, axis=0),
-        None if scan.scores is None else scan.scores.take(rows),
-        None if scan.classes is None else scan.classes.take(rows),
-        None if identities is None else identities.take(rows),
+        _taken(z, rows),
+        R if R.ndim == 2 else _taken(R, rows),
+        _taken(scan.scores, rows),
+        _taken(scan.classes, rows),
+        _taken(scan.identities, rows),
         _carried(scan, carried, rows) if carried else None,
         carried,
         invalid=len(z) - valid_count,
@@ -111,13 +109,12 @@ def _usable_rows(scan: Scan, z: Floats, R: Floats, min_score: float | None) -> t
     # Sums of squares clear the usual scan in one go.
     squares = np.vdot(z, z) + (0.0 if scores is None else np.vdot(scores, scores))
     if squares < LARGEST_VALUE**2 / 2:
-        valid = all_true(len(z))
+        rows = np.arange(len(z))
     else:
         valid = np.abs(z).max(axis=1) < LARGEST_VALUE
-        valid &= True if scores is None else np.isfinite(scores)
+        rows = (valid if scores is None else valid & np.isfinite(scores)).nonzero()[0]
     if scan.noise is not None:
-        valid &= _is_covariance(R)
-    rows = valid.nonzero()[0]
+        rows = rows[np.broadcast_to(_is_covariance(R), len(z))[rows]]
     if scores is None or min_score is None:
         return rows, len(rows)
     return rows[scores[rows] >= min_score], len(rows)
@@ -155,9 +152,13 @@ def _carried_names(sensor: Sensor, columns: tuple[str, ...]) -> frozenset[str]:
 
 
 def _carried(scan: Scan, names: frozenset[str], rows: Ints) -> Floats:
-    values = _NOT_CARRIED.repeat(len(scan.columns[next(iter(names))]), 0)
-    for name in names:
-        values[:, CARRIED.index(name)] = scan.columns[name]
+    values = np.empty((len(scan.columns[next(iter(names))]), len(CARRIED)))
+    for index, name in enumerate(CARRIED):
+        values[:, index] = scan.columns[name] if name in names else np.nan
     if not math.isfinite(np.vdot(values, values)):
         values[np.isinf(values)] = np.nan
     return values.take(rows, 0)
+
+
+def _taken(values: Any, rows: Ints) -> Any:
+    return values if values is None or len(rows) == len(values) else values.take(rows, 0)

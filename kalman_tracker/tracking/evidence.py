@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from kalman_tracker.arrays import Floats, Ints, Mask
+from kalman_tracker.arrays import Floats, Ints
 from kalman_tracker.parameters.settings import Settings
 from kalman_tracker.tracking.boxes import boxes_in, covered_shares
 from kalman_tracker.tracking.detections import Detections
@@ -44,13 +44,11 @@ class Evidence:
         }
 
     def after_misses(
-        self, table: TrackTable, missed: Mask, expected: Floats, detections: Detections
+        self, table: TrackTable, rows: Ints, expected: Floats, detections: Detections
     ) -> TrackTable:
-        """Count against the missed tracks, whose measurements would have been `expected`."""
+        """Count against the missed tracks. `expected` are the measurements of all tracks."""
         chance, evidence = _detection_chance(detections), table.evidence
         losses: Floats | float = math.log1p(-chance)
-        if not len(rows := missed.nonzero()[0]):
-            return table
         if detections.sensor.settings.occlusion:
             space = detections.look.space
             own, seen = boxes_in(space, expected.take(rows, axis=0)), boxes_in(space, detections.z)

@@ -5,16 +5,17 @@ from typing import Any
 
 import numpy as np
 
-from kalman_tracker.arrays import Floats, Ints, Mask, Texts, all_true, to_nanoseconds
+from kalman_tracker.arrays import Floats, Ints, Mask, Texts, to_nanoseconds
 from kalman_tracker.parameters.settings import Settings
 from kalman_tracker.tracking.detections import Detections
 from kalman_tracker.tracking.evidence import HOPELESS
 from kalman_tracker.tracking.gating import facing
 from kalman_tracker.tracking.per_class import PerClass
 from kalman_tracker.tracking.scan import CARRIED
-from kalman_tracker.tracking.table import Snapshot, TrackTable
+from kalman_tracker.tracking.table import Snapshot, TrackTable, is_blank
 
 _TENTATIVE_MISSES = 2  # in a row; at a high rate, the timeout alone would let clutter confirm
+_SCORES_AVERAGED = np.arange(11.0)  # by hits; past 10, older scores fade
 _YAW = CARRIED.index("yaw")
 
 
@@ -29,29 +30,40 @@ class Life:
         self._coast_times = PerClass(settings, "coast_time", rules.coast_time, to_nanoseconds)
         self._timeout = to_nanoseconds(rules.timeout)
         self._timeouts = PerClass(settings, "timeout", rules.timeout, to_nanoseconds)
+        self._soonest = min(self._tentative_timeout, self._timeout, *self._timeouts.own.values())
+        self._shortest_coast = min([self._coast_times.usual, *self._coast_times.own.values()])
         self._by_evidence = rules.confirm_evidence is not None
         self._enough = PerClass(settings, "confirm_evidence", rules.confirm_evidence or 0.0)
 
-    def in_time(self, table: TrackTable, stamp: int) -> Mask:
-        """The tracks that have not timed out. A single target never does, nor its challengers."""
-        if self._single:  # or a slow sensor could never prove a jump
-            return all_true(len(table.seen))
-        seen, timeouts = table.seen, self._timeouts.of(table.classes)
-        alive: Mask = seen >= stamp - self._tentative_timeout
-        np.copyto(alive, seen >= stamp - timeouts, where=table.confirmed)
+    def in_time(self, table: TrackTable, stamp: int) -> Mask | None:
+        """The tracks that have not timed out; None for all of them.
+
+        A single target never does, nor its challengers, or a slow sensor could never prove a jump.
+        """
+        seen = table.seen
+        if self._single or not len(seen) or stamp - seen.item(seen.argmin()) <= self._soonest:
+            return None
+        timeouts = np.where(
+            table.confirmed, self._timeouts.of(table.classes), self._tentative_timeout
+        )
+        alive: Mask = stamp - seen <= timeouts
         return alive
 
     def published(self, snapshot: Snapshot, stamp: int) -> Mask:
-        """The tracks to show at a stamp, which may be later than the snapshot's."""
+        """The tracks to show at a stamp, which may be later than the snapshot's. Read-only."""
         table = snapshot.tracks.table
         if self._single:
             is_stale = stamp - snapshot.heard > self._timeout
-            return np.zeros(len(table.keys), bool) if is_stale else table.confirmed.copy()
-        recent = table.seen >= stamp - self._coast_times.of(table.classes)
-        shown: Mask = table.confirmed & ((table.misses == 0) | recent)
+            return np.zeros(len(table.keys), bool) if is_stale else table.confirmed
+        shown, seen = table.confirmed, table.seen
+        if len(seen) and stamp - seen.item(seen.argmin()) > self._shortest_coast:
+            shown = shown & (
+                (table.misses == 0) | (seen >= stamp - self._coast_times.of(table.classes))
+            )
         if self._by_evidence:
-            shown &= table.evidence >= 0
-        return shown if stamp == snapshot.stamp else shown & self.in_time(table, stamp)
+            shown = shown & (table.evidence >= 0.0)
+        alive = None if stamp == snapshot.stamp else self.in_time(table, stamp)
+        return shown if alive is None else shown & alive
 
     def judge(self, table: TrackTable) -> tuple[Mask, Mask]:
         """Which tracks are confirmed now, and which are worth keeping."""
@@ -65,9 +77,9 @@ class Life:
         return confirmed, confirmed | hopeful
 
 
-def own_misses(table: TrackTable, missed: Mask, detections: Detections) -> Mask:
+def own_misses(table: TrackTable, missed: Ints, detections: Detections) -> Ints:
     """Only the sensor that saw a track last can miss it: another may be unable to see it."""
-    own: Mask = missed & (table.seen_by == detections.sensor.index)
+    own: Ints = missed[table.seen_by[missed] == detections.sensor.index]
     return own
 
 
@@ -77,17 +89,25 @@ def passed_over(table: TrackTable, hit: Ints) -> Mask:
     return passed
 
 
-def record_hits(table: TrackTable, tracks: Ints, detections: Detections, rows: Ints) -> TrackTable:
-    """Note that each of `tracks` was seen in the detection at the same place in `rows`."""
-    seen, seen_by = table.seen.copy(), table.seen_by.copy()
-    misses, hits = table.misses.copy(), table.hits.copy()
-    seen[tracks], seen_by[tracks], misses[tracks] = detections.stamp, detections.sensor.index, 0
+def record_scan(
+    table: TrackTable, missed: Ints, tracks: Ints, detections: Detections, rows: Ints
+) -> TrackTable:
+    """Note the misses, and that `tracks[i]` was seen in the detection `rows[i]`."""
+    seen, misses, hits = table.seen.copy(), table.misses.copy(), table.hits.copy()
+    seen[tracks], misses[tracks] = detections.stamp, 0
     hits[tracks] = counts = hits[tracks] + 1
-    columns: dict[str, Any] = {"seen": seen, "seen_by": seen_by, "misses": misses, "hits": hits}
+    if len(missed):
+        misses[missed] += 1
+    columns: dict[str, Any] = {"seen": seen, "misses": misses, "hits": hits}
+    if detections.sensor.index or not is_blank(table, "seen_by"):
+        seen_by = columns["seen_by"] = table.seen_by.copy()
+        seen_by[tracks] = detections.sensor.index
     if detections.scores is not None:
         scores = columns["scores"] = table.scores.copy()
         old = scores[tracks]
-        scores[tracks] = old + (detections.scores[rows] - old) / np.minimum(counts, 10)
+        scores[tracks] = old + (detections.scores[rows] - old) / _SCORES_AVERAGED.take(
+            counts, mode="clip"
+        )
     if detections.classes is not None:
         columns["classes"], columns["class_margins"] = _vote(
             table, tracks, detections.classes[rows]

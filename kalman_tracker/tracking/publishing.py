@@ -15,7 +15,7 @@ from kalman_tracker.models.model import Sensor
 from kalman_tracker.models.motion import Motion
 from kalman_tracker.tracking.scan import CARRIED
 from kalman_tracker.tracking.step import Stepper
-from kalman_tracker.tracking.table import Population, Snapshot, TrackTable, has_identities
+from kalman_tracker.tracking.table import Population, Snapshot, TrackTable, is_blank
 from kalman_tracker.tracking.tracks import Tracks
 
 MOST_FORECAST_STEPS = 100
@@ -50,7 +50,7 @@ def to_tracks(
     if derived.derives_velocity(names):
         extras["vx"], extras["vy"] = derived.append_velocity(names, moments.means)[:, -2:].T
     classes = table.classes.copy()
-    if has_identities(table):
+    if not is_blank(table, "identities"):
         classes = np.where(classes == "", table.identities, classes)
     return Tracks(
         stamp,

@@ -18,7 +18,7 @@ from kalman_tracker.tracking.association import Associator
 from kalman_tracker.tracking.detections import Detections
 from kalman_tracker.tracking.evidence import Evidence
 from kalman_tracker.tracking.gating import Pairs, gate
-from kalman_tracker.tracking.life import Life, own_misses, passed_over, record_hits
+from kalman_tracker.tracking.life import Life, own_misses, passed_over, record_scan
 from kalman_tracker.tracking.mapping import sight
 from kalman_tracker.tracking.merging import Merger
 from kalman_tracker.tracking.noise import Noise
@@ -56,6 +56,7 @@ class Stepper:
         self._soft = SoftAssociation(settings, self.estimator) if is_soft else None
         self._merger = Merger(settings, self.estimator)
         self.merges = self._merger.needed
+        self._most_tracks = min(settings.limits.tracks, self.estimator.most_tracks)
         self._single = settings.targets == "single"
 
     def empty(self) -> Snapshot:
@@ -81,7 +82,8 @@ class Stepper:
             return before._replace(stamp=stamp, tracks=tracks, heard=stamp)
         if stamp == before.stamp:
             return before._replace(prediction=None)
-        tracks = before.tracks.where(self.life.in_time(before.tracks.table, stamp))
+        alive = self.life.in_time(before.tracks.table, stamp)
+        tracks = before.tracks if alive is None else before.tracks.where(alive)
         step = self.step_for(tracks, motion, before.stamp, stamp, before.control)
         belief = self.estimator.predict(tracks.belief, step)
         prediction = Prediction(step, tracks.table.keys, tracks.belief, belief)
@@ -113,9 +115,8 @@ class Stepper:
     ) -> tuple[Snapshot, Outcome]:
         sensor, count = detections.sensor, len(detections.z)
         snapshot = self.advance(before, detections.stamp, sensor.motion)
-        scale = (
-            snapshot.noise_scales.get(sensor.name, 1.0) if sensor.settings.adaptive_noise else 1.0
-        )
+        scales = snapshot.noise_scales
+        scale = scales.get(sensor.name, 1.0) if sensor.settings.adaptive_noise else 1.0
         detections = self.noise.weighed(detections)
         if scale != 1.0:
             detections = detections._replace(R=detections.R * scale)
@@ -140,20 +141,19 @@ class Stepper:
             claimed = matched.detections
         matches = _matches(matched, table, detections)
 
-        missed = visible
-        missed[matched.tracks] = False
-        if is_lone:
-            missed &= passed_over(table, matched.tracks)
-        missed_count = int(np.count_nonzero(missed & table.confirmed))
-        missed = own_misses(table, missed, detections)
-        if self._evidence:
+        visible[matched.tracks] = False
+        missed = (visible & passed_over(table, matched.tracks) if is_lone else visible).nonzero()[0]
+        missed_count = table.confirmed[missed].tolist().count(True)
+        if len(missed) and len(self.model.sensors) > 1:
+            missed = own_misses(table, missed, detections)
+        if len(missed) and self._evidence:
             table = self._evidence.after_misses(table, missed, expected.means, detections)
-        tracks = Population(table._replace(misses=table.misses + missed), belief)
-        tracks = self._starter.with_second_detections(tracks, matched, detections)
+        tracks = self._starter.with_second_detections(
+            Population(table, belief), matched, detections
+        )
 
         wanted = self._unclaimed(claimed, matches, detections, weak)
-        room = min(self.settings.limits.tracks, self.estimator.most_tracks) - tracks.size
-        starting = wanted[: max(room, 0)]
+        starting = wanted[: max(self._most_tracks - len(means), 0)]
         seen, rows, started_keys = matched.tracks, matched.detections, starting
         if len(starting):
             born = self._starter.from_detections(detections, starting, serial, tracks)
@@ -163,12 +163,10 @@ class Stepper:
         table = tracks.table
         if self._evidence:
             table = self._evidence.after_hits(table, seen, detections, rows, matched)
-        table = record_hits(table, seen, detections, rows)
+        table = record_scan(table, missed, seen, detections, rows)
         table = self._succession.record(table, seen, detections, rows)
-        tracks = Population(table, tracks.belief)
-        tracks = self._judge(tracks, seen, detections)
+        tracks = self._judge(Population(table, tracks.belief), seen, detections)
 
-        scales = snapshot.noise_scales
         if sensor.settings.adaptive_noise:
             scales = {**scales, sensor.name: adapted(scale, matches, sensor.settings)}
         after = Snapshot(
@@ -265,6 +263,8 @@ class Stepper:
                 tracks.table, confirmed, hit if kept is None else hit[kept], detections.sensor
             )
             keep = keep & remaining
+        elif confirmed.tobytes() == tracks.table.confirmed.tobytes():
+            return tracks.where(keep)
         else:
             table = tracks.table._replace(confirmed=confirmed)
         return Population(table, tracks.belief).where(keep)

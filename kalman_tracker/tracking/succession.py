@@ -78,7 +78,7 @@ class Succession:
         `table.confirmed` is as before this scan, and `confirmed` as the usual rules would have it.
         """
         if np.count_nonzero(table.confirmed) == len(hit):
-            return table._replace(confirmed=confirmed), table.confirmed
+            return table, table.confirmed
         keep = np.ones(len(hit), dtype=bool)
         names = np.full(len(hit), _THE_TARGET, dtype=object) if self._single else table.identities
         contenders = ~table.confirmed & (names != "")

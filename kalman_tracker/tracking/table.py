@@ -90,9 +90,9 @@ def blank_table(count: int) -> TrackTable:
     return TrackTable._make(column[:count] for column in _BLANK)
 
 
-def has_identities(table: TrackTable) -> bool:
-    """False if no track can have one."""
-    return table.identities.base is not _BLANK.identities.base
+def is_blank(table: TrackTable, column: str) -> bool:
+    """True only if nothing has been written to this column."""
+    return getattr(table, column).base is getattr(_BLANK, column).base
 
 
 class Population(NamedTuple):

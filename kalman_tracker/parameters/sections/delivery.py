@@ -19,7 +19,9 @@ class QosSettings:
         ("volatile", "transient_local"),
         "`transient_local` also gets what a latched publisher sent earlier.",
     )
-    depth: int = integer(20, "Messages that the middleware keeps for the node.", least=1)
+    depth: int = integer(
+        250, "Messages that the middleware keeps while the node is held up.", least=1
+    )
 
 
 @dataclass(frozen=True)
