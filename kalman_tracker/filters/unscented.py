@@ -136,6 +136,8 @@ class Unscented(kalman.Kalman):
     Further iterations fit the sensor's line to sigma points of the last result, not of the prior.
     """
 
+    moves_means_alone = False
+
     def __init__(self, space: Space, iterations: int):
         super().__init__(space, "ukf")
         self._iterations = iterations

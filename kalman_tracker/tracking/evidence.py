@@ -49,7 +49,7 @@ class Evidence:
         """Count against the missed tracks. `expected` are the measurements of all tracks."""
         chance, evidence = _detection_chance(detections), table.evidence
         losses: Floats | float = math.log1p(-chance)
-        if detections.sensor.settings.occlusion:
+        if detections.sensor.settings.occlusion and len(rows):
             space = detections.look.space
             own, seen = boxes_in(space, expected.take(rows, axis=0)), boxes_in(space, detections.z)
             if own is not None and seen is not None:

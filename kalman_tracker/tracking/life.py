@@ -89,15 +89,18 @@ def passed_over(table: TrackTable, hit: Ints) -> Mask:
     return passed
 
 
-def record_scan(
-    table: TrackTable, missed: Ints, tracks: Ints, detections: Detections, rows: Ints
-) -> TrackTable:
-    """Note the misses, and that `tracks[i]` was seen in the detection `rows[i]`."""
+def record_misses(table: TrackTable, tracks: Ints) -> TrackTable:
+    """Note one more miss of each."""
+    misses = table.misses.copy()
+    misses[tracks] += 1
+    return table._replace(misses=misses)
+
+
+def record_hits(table: TrackTable, tracks: Ints, detections: Detections, rows: Ints) -> TrackTable:
+    """Note that each of `tracks` was seen in the detection at the same place in `rows`."""
     seen, misses, hits = table.seen.copy(), table.misses.copy(), table.hits.copy()
     seen[tracks], misses[tracks] = detections.stamp, 0
     hits[tracks] = counts = hits[tracks] + 1
-    if len(missed):
-        misses[missed] += 1
     columns: dict[str, Any] = {"seen": seen, "misses": misses, "hits": hits}
     if detections.sensor.index or not is_blank(table, "seen_by"):
         seen_by = columns["seen_by"] = table.seen_by.copy()

@@ -18,7 +18,7 @@ from kalman_tracker.tracking.association import Associator
 from kalman_tracker.tracking.detections import Detections
 from kalman_tracker.tracking.evidence import Evidence
 from kalman_tracker.tracking.gating import Pairs, gate
-from kalman_tracker.tracking.life import Life, own_misses, passed_over, record_scan
+from kalman_tracker.tracking.life import Life, own_misses, passed_over, record_hits, record_misses
 from kalman_tracker.tracking.mapping import sight
 from kalman_tracker.tracking.merging import Merger
 from kalman_tracker.tracking.noise import Noise
@@ -144,10 +144,8 @@ class Stepper:
         visible[matched.tracks] = False
         missed = (visible & passed_over(table, matched.tracks) if is_lone else visible).nonzero()[0]
         missed_count = table.confirmed[missed].tolist().count(True)
-        if len(missed) and len(self.model.sensors) > 1:
-            missed = own_misses(table, missed, detections)
-        if len(missed) and self._evidence:
-            table = self._evidence.after_misses(table, missed, expected.means, detections)
+        if len(missed):
+            table = self._after_misses(table, missed, expected.means, detections)
         tracks = self._starter.with_second_detections(
             Population(table, belief), matched, detections
         )
@@ -163,7 +161,7 @@ class Stepper:
         table = tracks.table
         if self._evidence:
             table = self._evidence.after_hits(table, seen, detections, rows, matched)
-        table = record_scan(table, missed, seen, detections, rows)
+        table = record_hits(table, seen, detections, rows)
         table = self._succession.record(table, seen, detections, rows)
         tracks = self._judge(Population(table, tracks.belief), seen, detections)
 
@@ -235,6 +233,15 @@ class Stepper:
             return matched, self.estimator.update(belief, detections.look, matched.z, matched.R)
         updated = self.estimator.update(take(belief, rows), detections.look, matched.z, matched.R)
         return matched, put(belief, rows, updated)
+
+    def _after_misses(
+        self, table: TrackTable, missed: Ints, expected: Floats, detections: Detections
+    ) -> TrackTable:
+        if len(self.model.sensors) > 1:
+            missed = own_misses(table, missed, detections)
+        if self._evidence:
+            table = self._evidence.after_misses(table, missed, expected, detections)
+        return record_misses(table, missed)
 
     def _unclaimed(
         self, claimed: Ints, matches: Matches, detections: Detections, weak: Mask | None

@@ -5,6 +5,7 @@ import pytest
 
 from kalman_tracker.tracking.boxes import covered_shares, overlaps
 from support.box_scenes import all_ids, camera_boxes, identity_f1, panning, preset, run
+from support.trackers import lidar_tracker, xy
 
 FIXED = {"sensors.camera.camera_motion": None}
 
@@ -122,3 +123,11 @@ def test_a_box_that_shrinks_on_while_missed_is_hidden_before_it_turns_inside_out
     assert len(shown[61]) == 2
     assert len(shown[90]) == 1
     assert min(tracks["width"].min() for tracks in shown) > 0
+
+
+def test_a_new_track_drifts_as_those_in_sight_do_and_not_as_one_just_missed():
+    tracker = lidar_tracker({"sensors.lidar.camera_motion": 1e-9, "tracks.confirm_hits": 1})
+    for stamp in np.arange(20) / 10:
+        tracker.update("lidar", stamp, xy([[stamp, 0], [-stamp, 20]]))
+    tracks = tracker.update("lidar", 2.0, xy([[2, 0], [50, 50]]))
+    assert tracks["vx"] == pytest.approx([1, -1, 1], abs=0.01)

@@ -5,7 +5,7 @@ import pytest
 from scipy.optimize import linear_sum_assignment
 
 from kalman_tracker import InputError
-from kalman_tracker.tracking.assignment import greedy, optimal
+from kalman_tracker.tracking.assignment import greedy, in_turns, optimal
 from kalman_tracker.tracking.candidates import nearby_pairs
 from support.trackers import lidar_tracker, xy
 
@@ -40,7 +40,23 @@ def test_greedy_takes_the_best_pair_left_again_and_again(seed):
     assert set(zip(tracks[chosen], detections[chosen], strict=True)) == expected
 
 
-@pytest.mark.parametrize("count", [5, 60, 700])
+@pytest.mark.parametrize("assign", [optimal, greedy])
+@pytest.mark.parametrize("size", [2, 4, 8, 40])
+def test_each_turn_is_assigned_among_what_the_turns_before_have_left(assign, size):
+    for seed in range(100):
+        table = sparse_gains(seed, size, 2)
+        tracks, detections = table.nonzero()
+        gains = table[tracks, detections]
+        turns = np.random.default_rng(seed).integers(0, 1 + seed % 3, len(gains), np.int8)
+        expected = np.zeros(len(gains), dtype=bool)
+        for turn in range(3):
+            taken = np.isin(tracks, tracks[expected]) | np.isin(detections, detections[expected])
+            now = (turns == turn) & ~taken
+            expected[now] = assign(tracks[now], detections[now], gains[now])
+        assert in_turns(assign, tracks, detections, gains, turns).tolist() == expected.tolist()
+
+
+@pytest.mark.parametrize("count", [5, 25, 60, 200, 700])
 @pytest.mark.parametrize("axes", [1, 2, 5])
 @pytest.mark.parametrize("own_noise", [False, True])
 def test_the_search_finds_every_pair_in_reach_and_few_others(count, axes, own_noise):

@@ -44,6 +44,20 @@ def test_neither_predicting_nor_writing_to_arrays_changes_the_tracker():
     np.testing.assert_array_equal(results[0].covariances, results[1].covariances)
 
 
+@pytest.mark.parametrize("points", [[], [1, 2]])
+def test_every_array_of_the_tracks_is_the_callers_own(points):
+    tracker = lidar_tracker({"tracks.confirm_hits": 1})
+    tracker.update("lidar", 0, xy(points) | {"height": np.ones(len(points) // 2)})
+
+    def arrays(tracks):
+        return [tracks.ids, tracks.classes, tracks.scores, tracks.coasting, tracks["height"]]
+
+    before = [array.tolist() for array in arrays(tracker.predict(0))]
+    for array in arrays(tracker.predict(0)):
+        array[:] = 7
+    assert [array.tolist() for array in arrays(tracker.predict(0))] == before
+
+
 def test_reset_starts_again_from_id_1():
     tracker = lidar_tracker({"tracks.confirm_hits": 1})
     tracker.update("lidar", 100, xy([[0, 0], [9, 9]]))

@@ -285,6 +285,17 @@ def test_only_wanted_outputs_are_built(monkeypatch):
     assert [topic for topic, _ in rig.sent] == ["~/odometry"]
 
 
+def test_tracks_are_handed_over_before_markers_are_built(monkeypatch):
+    rig = Rig(targets="single")
+    [step] = rig.see("lidar", START, (1, 2))
+    monkeypatch.setattr(rig.pipeline.engine, "paths", None)
+    wanted = [topic for topic in rig.pipeline.outputs.topics if topic in ("~/markers", "~/tracks")]
+    encoded = rig.pipeline.encode(step.tracks, wanted)
+    assert next(encoded)[0] == "~/tracks"
+    with pytest.raises(TypeError):
+        next(encoded)
+
+
 def test_search_windows_are_for_the_sensors_next_scan():
     rig = Rig()
     rig.wanted = ["~/search_windows/lidar"]

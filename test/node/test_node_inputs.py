@@ -129,6 +129,20 @@ def test_messages_that_the_middleware_overwrote_are_counted(ros):
     assert int(values["dropped"]) + len(lidar.states.raw) == 32
 
 
+def test_the_default_queue_outlasts_a_stall_of_a_hundred_messages(ros):
+    tracker = ros.start(
+        lidar_parameters({"qos": {"reliability": "reliable"}}, timing={"window": 30.0})
+    )
+    lidar = Lidar(ros)
+    lidar.track((0, 0))
+    tracker.process.send_signal(signal.SIGSTOP)
+    for _ in range(100):
+        lidar.send((0, 0))
+    tracker.process.send_signal(signal.SIGCONT)
+    lidar.track((0, 0))
+    assert len(lidar.states.raw) == 102
+
+
 def test_without_vision_msgs_and_tf2_msgs_the_rest_works(ros):
     tracker = ros.start(lidar_parameters(frame="map"), without=["vision_msgs", "tf2_msgs"])
     assert len(Lidar(ros).track((1, 2))) == 1

@@ -101,6 +101,15 @@ def test_the_forecast_is_the_closed_form_at_each_step_of_the_horizon():
         np.testing.assert_allclose(later.covariances, F @ now.covariances @ F.T + Q)
 
 
+@pytest.mark.parametrize("kind", ["ekf", "ukf"])
+def test_the_paths_that_markers_draw_are_the_means_of_the_forecast(kind):
+    tracker = lidar_tracker(motion={"model": "coordinated_turn"}, filter={"type": kind})
+    now = fed(tracker, pair_of_targets())
+    paths = tracker._engine.paths(now.stamp_ns)
+    assert len(paths) > 1 and len(paths[0]) == 2
+    np.testing.assert_allclose(paths, [later.means for later in tracker.forecast()])
+
+
 @pytest.mark.parametrize(
     "changes",
     [
