@@ -60,12 +60,20 @@ class Bundle(NamedTuple):
 
 
 def bundles(columns: Mapping[str, Column]) -> list[Bundle]:
-    """Group columns of numbers by where they lie."""
-    groups: dict[tuple[Run, str, Steps], dict[str, Leaf]] = {}
+    """Group columns of numbers by where they lie.
+
+    A bundle's columns are views of one table, so one that overlaps another is fetched apart.
+    """
+    groups: dict[tuple[Run, str, Steps, str], dict[str, Leaf]] = {}
+    taken: set[tuple[Run, int]] = set()
     for name, (leaf, steps, _) in columns.items():
-        groups.setdefault((leaf.run, leaf.code, steps), {})[name] = leaf
+        length = struct.calcsize(f"<{leaf.count or 1}{leaf.code}")
+        own = {(leaf.run, offset) for offset in range(leaf.offset, leaf.offset + length)}
+        apart = "" if taken.isdisjoint(own) else name
+        groups.setdefault((leaf.run, leaf.code, steps, apart), {})[name] = leaf
+        taken |= own
     found = []
-    for (run, code, steps), leaves in groups.items():
+    for (run, code, steps, _), leaves in groups.items():
         first, width = min(leaf.offset for leaf in leaves.values()), struct.calcsize("<" + code)
         places: dict[str, int | slice] = {}
         size = 0

@@ -12,9 +12,9 @@ import numpy as np
 from kalman_tracker.arrays import Floats, Ints
 from kalman_tracker.errors import InputError
 
-_FEW_PAIRS = 4  # gating them all is cheaper than any search
+_FEW_PAIRS = 16  # gating them all is cheaper than any search
 _SORTING_PAYS_FROM = 800  # pairs
-_INDEX_PAYS_FROM = 60_000  # pairs; below it, one band is enough
+_INDEX_PAYS_FROM = 20_000  # pairs; below it, one band is enough
 _SAMPLE = 32  # rows from which a typical size is taken
 _PAIR_BUDGET = 200_000  # beyond it, tracks in a pile of detections get only their nearest
 _NEAREST = 16
@@ -68,10 +68,15 @@ def _merged(first: tuple[Ints, Ints], second: tuple[Ints, Ints]) -> tuple[Ints, 
 def _compared(
     centres: Floats, track_reach: Floats, points: Floats, point_reach: Floats
 ) -> tuple[Ints, Ints]:
-    """Every track with every point, along the first axis."""
+    """Every track with every point, along the first axis.
+
+    Ties and merges go by the order of pairs, so it is the same as in `_along_one_axis`.
+    """
+    order = points[:, 0].argsort()
     offsets = centres[:, :1] - points[:, 0]
-    tracks, rows = (offsets * offsets <= track_reach[:, :1] + point_reach[..., 0]).nonzero()
-    return tracks, rows
+    near = offsets * offsets <= track_reach[:, :1] + point_reach[..., 0]
+    tracks, places = near.take(order, 1).nonzero()
+    return tracks, order[places]
 
 
 def _along_one_axis(

@@ -25,7 +25,7 @@ class FixedLag:
 
     def __init__(self, stepper: Stepper):
         self._stepper = stepper
-        self._frames: dict[int, tuple[Snapshot, Frame]] = {}  # by the snapshot's id()
+        self._frames: list[tuple[Snapshot, Frame]] = []
 
     def tracks(self, snapshots: Iterable[Snapshot], until: int, after: int | None) -> list[Tracks]:
         """The tracks at each stamp past `after`, up to `until`. Without `after`, the last only."""
@@ -35,11 +35,11 @@ class FixedLag:
         start = max(end - 1, 0) if after is None else bisect_right(stamps, after)
         if start >= end:
             return []
-        estimator, known, self._frames = self._stepper.estimator, self._frames, {}
+        known = {id(entry[0]): entry for entry in self._frames}
+        estimator, self._frames = self._stepper.estimator, []
         for step in steps[start:]:
-            key = id(step[-1])
-            self._frames[key] = known.get(key) or (step[-1], frame_of(estimator, step))
-        frames = [frame for _, frame in self._frames.values()]
+            self._frames.append(known.get(id(step[-1])) or (step[-1], frame_of(estimator, step)))
+        frames = [frame for _, frame in self._frames]
         due = reversed(deque(backwards(self._stepper, reversed(frames)), maxlen=end - start))
         return list(map(self._shown, due, (step[-1] for step in steps[start:])))
 

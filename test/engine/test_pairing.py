@@ -96,3 +96,10 @@ def test_too_many_pairs_without_a_gate_are_refused_and_change_nothing():
     with pytest.raises(InputError, match="set a gate below 1"):
         tracker.update("lidar", 0.1, points)
     assert len(tracker.predict(0)) == 2000
+
+
+@pytest.mark.parametrize("count", [5, 40])
+def test_a_tracks_pairs_come_in_order_of_the_first_axis_as_ties_go_by_it(count):
+    points = np.random.default_rng(0).uniform(0, 1, (count, 2))
+    tracks, detections = nearby_pairs(points, np.ones_like(points), points, np.zeros(2))
+    assert points[detections[tracks == 0], 0].tolist() == sorted(points[:, 0])

@@ -300,3 +300,9 @@ def test_camera_info():
 def test_classes_that_are_all_or_nearly_alike(classes):
     data = m.detections_3d(STAMP, [(1, 2, 3)] * 3, classes=classes.split())
     assert decoder(BOXES, "x y").decode(data).classes.tolist() == classes.split()
+
+
+def test_a_field_read_from_a_size_outlasts_that_size_being_unset():
+    data = m.detections_3d(STAMP, POINTS, sizes=[(0, 0, 0), (1, 1, 2)])
+    reading = decoder(BOXES, "x y z", paths={"z": "bbox.size.z"}).decode(data)
+    assert_array_equal(table(reading, "z height"), [[0, np.nan], [2, 2]])

@@ -1,5 +1,7 @@
 """Fixed-lag smoothing, predictions and search windows."""
 
+import copy
+
 import numpy as np
 import pytest
 
@@ -163,3 +165,13 @@ def test_looking_back_or_ahead_never_changes_the_state():
             tracks.means[:] = tracks.covariances[:] = np.nan
         watched.search_windows("lidar", each[1] + 1).centres[:] = np.nan
     assert_same(watched.smoothed(), alone.smoothed())
+
+
+def test_a_deep_copy_smooths_as_its_original_would():
+    kept, copied = (lidar_tracker(output={"lag": 0.5}) for _ in "ab")
+    for step, points in enumerate(np.random.default_rng(0).normal(0, 0.1, (60, 2))):
+        copied = copy.deepcopy(copied)
+        for tracker in (kept, copied):
+            tracker.update("lidar", step / 10, xy(points))
+        if step > 5:
+            np.testing.assert_array_equal(copied.smoothed().means, kept.smoothed().means)
