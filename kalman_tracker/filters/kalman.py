@@ -7,7 +7,7 @@ import numpy as np
 from kalman_tracker.arrays import Floats
 from kalman_tracker.filters import linalg
 from kalman_tracker.filters.beliefs import Gaussians
-from kalman_tracker.filters.estimator import Estimator
+from kalman_tracker.filters.estimator import Estimator, Gated
 from kalman_tracker.filters.linalg import diagonals, sandwich, symmetric, times, transpose
 from kalman_tracker.models.measurement import Look, Selection
 from kalman_tracker.models.motion import Step
@@ -65,16 +65,17 @@ def correct(
     return Gaussians(space.add(x, linalg.apply(K, innovations)), joseph(P, K, H, R))
 
 
-def correct_states(measured: Selection, belief: Gaussians, z: Floats, R: Floats) -> Gaussians:
+def correct_states(
+    measured: Selection, belief: Gaussians, innovations: Floats, S: Floats, R: Floats
+) -> Gaussians:
     """`correct`, where the fields are states. A product with H then only picks rows or columns.
 
     The Joseph form is taken in two steps: A = P - K H P, and then A - (A H' - K R) K'.
     """
     (x, P), fields = belief, measured.indices
     HP = P.take(fields, 1)
-    K_transposed = linalg.solve(HP.take(fields, 2) + R, HP)
+    K_transposed = linalg.solve(S, HP)
     K = K_transposed.swapaxes(1, 2).copy()
-    innovations = measured.space.subtract(z, x.take(fields, 1))
     means = measured.state.add(x, linalg.apply(K, innovations))
     result = P - K @ HP
     result -= (result.take(fields, 2) - K @ R) @ K_transposed
@@ -111,6 +112,9 @@ class Kalman(Estimator):
         return expect(belief, look)
 
     def update(self, belief: Gaussians, look: Look, z: Floats, R: Floats) -> Gaussians:
-        if type(model := look.measurement) is Selection:
-            return correct_states(model, belief, z, R)
         return correct(self.space, belief, *tangent(belief, look, z, R))
+
+    def update_gated(self, belief: Gaussians, look: Look, gated: Gated) -> Gaussians:
+        if type(self) is Kalman and type(model := look.measurement) is Selection:
+            return correct_states(model, belief, gated.innovations, gated.S, gated.R)
+        return self.update(belief, look, gated.z, gated.R)

@@ -9,6 +9,7 @@ import struct
 import sys
 from collections.abc import Mapping, Sequence
 from functools import lru_cache
+from itertools import repeat
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -362,6 +363,12 @@ class Message:
         is_whole = not run.packed_in and self._choose(column.steps)[0] is None
         starts = self._list(run) if is_whole else self._positions(column).tolist()
         lead = PREAMBLE + offset + 4
+        if starts:
+            # Many a detector has one class. Its length is compared with it.
+            shifted = data[lead - 4 :]
+            first = shifted[starts[0] : starts[0] + 4 + words[(starts[0] + offset) >> 2]]
+            if all(map(shifted.startswith, repeat(first), starts)):
+                return np.array([_text(first[4:])], object).repeat(len(starts))
         raw = [data[p + lead : p + lead + words[(p + offset) >> 2]] for p in starts]
         decoded = {each: _text(each) for each in set(raw)}
         return np.array([decoded[each] for each in raw], object)

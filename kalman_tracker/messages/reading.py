@@ -14,7 +14,7 @@ POSE = POSITION + ANGLES
 TWIST = VELOCITY + RATES
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False, slots=True)
 class Reading:
     """The M detections of one message, along the axes of `frame_id`.
 

@@ -17,6 +17,7 @@ from kalman_tracker.parameters.declaration import suggestion
 MAX_LENGTH = 1000
 MAX_DEPTH = 50
 MAX_EXPONENT = 100
+_PLAIN_NUMBER = re.compile(r"(?:0|[1-9][0-9]*)(?:\.[0-9]+)?")  # most entries; they need no parser
 _ESCAPE = "__keyword"
 
 # name -> (number of arguments, NumPy's function)
@@ -70,6 +71,8 @@ def parse(
     parser = _Parser(key, text, variables, {"pi": math.pi, **constants})
     if len(text) > MAX_LENGTH:
         raise parser.refusal(f"it has {len(text)} characters, and the limit is {MAX_LENGTH}.")
+    if _PLAIN_NUMBER.fullmatch(text):
+        return parser.finite(float(text))
     source = text.strip().replace("^", "**")
     for name in filter(keyword.iskeyword, (*variables, *constants)):  # such as lambda
         source = re.sub(rf"\b{name}\b", name + _ESCAPE, source)

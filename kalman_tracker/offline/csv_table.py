@@ -8,6 +8,7 @@ import re
 from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -39,6 +40,7 @@ class Block:
     columns: Sequence[Sequence[str]]
 
 
+@lru_cache(maxsize=1024)
 def simplified(name: str) -> str:
     """A name without the differences of case and spacing that people make."""
     return re.sub(r"[\s_-]+", "_", repaired(name).lstrip("#% ")).casefold()

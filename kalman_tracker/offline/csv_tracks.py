@@ -1,8 +1,10 @@
 """Write the tracks CSV."""
 
+import itertools
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -13,7 +15,7 @@ from kalman_tracker.offline.csv_cells import write_numbers, write_stamp, write_t
 from kalman_tracker.tracking.spool import Spool
 from kalman_tracker.tracking.tracks import Tracks
 
-_BLOCK_VALUES = 50_000
+_BLOCK_VALUES, _BLOCK_STAMPS = 50_000, 500
 
 
 @dataclass(frozen=True)
@@ -25,24 +27,38 @@ class _Block:
     values: Floats
 
 
+def _block(run: list[Tracks]) -> _Block:
+    """Stamps are joined first, as a table for each would cost more than its rows."""
+    first = run[0]
+
+    def joined(name: str) -> Any:
+        return np.concatenate([getattr(tracks, name) for tracks in run])
+
+    extras = {
+        name: np.concatenate([tracks.extras[name] for tracks in run]) for name in first.extras
+    }
+    columns = {name: joined(name) for name in ("ids", "means", "covariances", "classes", "scores")}
+    rows = replace(first, extras=extras, **columns)
+    stamps = [stamp for tracks in run for stamp in [write_stamp(tracks.stamp_ns)] * len(tracks)]
+    classes = rows.classes.tolist()
+    cells = {label: write_text(label) for label in set(classes)}
+    labelled = zip(stamps, rows.ids.tolist(), classes, strict=True)
+    starts = [f"{stamp},{number},{cells[label]}," for stamp, number, label in labelled]
+    return _Block(starts, *track_columns(rows))
+
+
 def _blocks(stream: Iterable[Tracks]) -> Iterator[_Block]:
-    names: tuple[str, ...] = ()
-    starts: list[str] = []
-    tables: list[Floats] = []
-    cells: dict[str, str] = {}
-    for tracks in filter(len, stream):
-        new_names, values = track_columns(tracks)
-        if starts and (new_names != names or len(starts) * len(names) > _BLOCK_VALUES):
-            yield _Block(starts, names, np.vstack(tables))
-            starts, tables, cells = [], [], {}
-        names, stamp, classes = new_names, write_stamp(tracks.stamp_ns), tracks.classes.tolist()
-        for label in set(classes).difference(cells):
-            cells[label] = write_text(label)
-        pairs = zip(tracks.ids.tolist(), classes, strict=True)
-        starts += [f"{stamp},{number},{cells[label]}," for number, label in pairs]
-        tables.append(values)
-    if starts:
-        yield _Block(starts, names, np.vstack(tables))
+    for _, alike in itertools.groupby(filter(len, stream), lambda each: (each.names, *each.extras)):
+        run, size = [], 0
+        for tracks in alike:
+            run.append(tracks)
+            if (size := size + tracks.covariances.size) > _BLOCK_VALUES or len(
+                run
+            ) == _BLOCK_STAMPS:
+                yield _block(run)
+                run, size = [], 0
+        if run:
+            yield _block(run)
 
 
 def write_tracks(path: Path, stream: Iterable[Tracks], states: tuple[str, ...]) -> None:

@@ -56,10 +56,7 @@ def field_matrix(scan: Scan, fields: Sequence[str], limit: int) -> Floats:
         raise InputError(
             f"{scan.sensor} sent {count} detections in one scan, and limits.detections is {limit}."
         )
-    z = np.empty((count, len(fields)))
-    for index, name in enumerate(fields):
-        z[:, index] = scan.columns[name]
-    return z
+    return np.array([scan.columns[name] for name in fields], dtype=float).T.copy()
 
 
 def prepare(scan: Scan, sensor: Sensor, limit: int) -> Detections:
@@ -152,12 +149,15 @@ def _carried_names(sensor: Sensor, columns: tuple[str, ...]) -> frozenset[str]:
 
 
 def _carried(scan: Scan, names: frozenset[str], rows: Ints) -> Floats:
-    values = np.empty((len(scan.columns[next(iter(names))]), len(CARRIED)))
-    for index, name in enumerate(CARRIED):
-        values[:, index] = scan.columns[name] if name in names else np.nan
+    absent = (
+        np.full(len(scan.columns[next(iter(names))]), np.nan) if len(names) < len(CARRIED) else None
+    )
+    values = np.array(
+        [scan.columns[name] if name in names else absent for name in CARRIED], float
+    ).T.take(rows, 0)
     if not math.isfinite(np.vdot(values, values)):
         values[np.isinf(values)] = np.nan
-    return values.take(rows, 0)
+    return values
 
 
 def _taken(values: Any, rows: Ints) -> Any:

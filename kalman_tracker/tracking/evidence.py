@@ -56,7 +56,7 @@ class Evidence:
                 losses = np.log1p(-chance * (1 - np.fmin(covered_shares(own, seen), 1.0)))
         evidence = evidence.copy()
         evidence[rows] = np.maximum(evidence[rows] + losses, HOPELESS)
-        return table._replace(evidence=evidence)
+        return table.changed(evidence=evidence)
 
     def after_hits(
         self, table: TrackTable, tracks: Ints, detections: Detections, rows: Ints, matched: Pairs
@@ -77,7 +77,7 @@ class Evidence:
         evidence[tracks] = np.minimum(np.maximum(evidence[tracks] + gains, HOPELESS), self._most)
         gaps = table.misses[tracks] * math.log1p(-_detection_chance(detections))
         support[tracks] += gains + gaps
-        return table._replace(evidence=evidence, support=support)
+        return table.changed(evidence=evidence, support=support)
 
 
 def _detection_chance(detections: Detections) -> float:

@@ -8,8 +8,7 @@ import numpy as np
 from kalman_tracker.arrays import Floats, Ints, Mask
 from kalman_tracker.filters import linalg
 from kalman_tracker.filters.beliefs import Gaussians, take
-from kalman_tracker.models.rotations import wrap
-from kalman_tracker.tracking.candidates import all_pairs, nearby_pairs
+from kalman_tracker.tracking.candidates import all_pairs, nearby_pairs, uses_later_axes
 from kalman_tracker.tracking.detections import Detections
 
 
@@ -45,17 +44,13 @@ def gate(
     centres = expected.means.take(tracks, axis=0)
     if detections.sensor.settings.ambiguous_heading and "yaw" in space.names:
         yaw = space.names.index("yaw")
-        z[:, yaw] = facing(z[:, yaw], centres[:, yaw])
+        if len(away := (np.cos(z[:, yaw] - centres[:, yaw]) < 0.0).nonzero()[0]):
+            z[:, yaw][away] += np.pi
     innovations = space.subtract(z, centres)
     S = expected.covariances.take(tracks, axis=0) + R
     distances, log_densities = linalg.gaussian_terms(innovations, S)
     pairs = Pairs(tracks, rows, z, R, innovations, S, distances, log_densities)
     return pairs.where(distances <= threshold)
-
-
-def facing(headings: Floats, references: Floats) -> Floats:
-    """Turn by 180 degrees those headings that point away from their reference."""
-    return wrap(np.where(np.cos(headings - references) < 0.0, headings + np.pi, headings))
 
 
 def _candidates(
@@ -69,9 +64,8 @@ def _candidates(
     if noise_gain is not None:  # R is then the YAML's, and what it adds depends on the track
         spread = spread + linalg.diagonals(linalg.sandwich(noise_gain, detections.R))
         noise = np.zeros(space.size)
-    centres, spread, noise = expected.means, threshold * spread, threshold * noise
-    if space.angles:
+    centres = expected.means
+    if space.angles and (space.angles[0] < 2 or uses_later_axes(len(centres), len(z))):
         axes = space.straight
-        centres, z = centres.take(axes, 1), z.take(axes, 1)
-        spread, noise = spread.take(axes, 1), noise.take(axes, -1)
-    return nearby_pairs(centres, spread, z, noise)
+        centres, z, spread, noise = (each.take(axes, -1) for each in (centres, z, spread, noise))
+    return nearby_pairs(centres, threshold * spread, z, threshold * noise)

@@ -58,7 +58,7 @@ class History:
         table = last.tracks.table
         if undone:
             outcomes = [(a.outcome, b.outcome) for a, b in zip(undone, redone[1:], strict=True)]
-            table = table._replace(ids=restored_ids(shown.tracks.table, table, outcomes))
+            table = table.changed(ids=restored_ids(shown.tracks.table, table, outcomes))
         table = self._ids.numbered(table)
         if table is not last.tracks.table:
             last = last._replace(tracks=last.tracks._replace(table=table))

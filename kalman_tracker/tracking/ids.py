@@ -24,7 +24,7 @@ class IdCounter:
         ids = table.ids.copy()
         ids[rows] = self._next + self._stride * np.arange(len(rows))
         self._next += self._stride * len(rows)
-        return table._replace(ids=ids)
+        return table.changed(ids=ids)
 
 
 def restored_ids(

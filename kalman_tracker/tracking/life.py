@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from kalman_tracker.arrays import Floats, Ints, Mask, Texts, to_nanoseconds
+from kalman_tracker.models.rotations import wrap
 from kalman_tracker.parameters.settings import Settings
 from kalman_tracker.tracking.detections import Detections
 from kalman_tracker.tracking.evidence import HOPELESS
-from kalman_tracker.tracking.gating import facing
 from kalman_tracker.tracking.per_class import PerClass
 from kalman_tracker.tracking.scan import CARRIED
 from kalman_tracker.tracking.table import Snapshot, TrackTable, is_blank
@@ -93,7 +93,7 @@ def record_misses(table: TrackTable, tracks: Ints) -> TrackTable:
     """Note one more miss of each."""
     misses = table.misses.copy()
     misses[tracks] += 1
-    return table._replace(misses=misses)
+    return table.changed(misses=misses)
 
 
 def record_hits(table: TrackTable, tracks: Ints, detections: Detections, rows: Ints) -> TrackTable:
@@ -118,7 +118,7 @@ def record_hits(table: TrackTable, tracks: Ints, detections: Detections, rows: I
     if detections.carried is not None:
         carried = columns["carried"] = table.carried.copy()
         carried[tracks] = _carry(carried, tracks, detections, rows)
-    return table._replace(**columns)
+    return table.changed(**columns)
 
 
 def _vote(table: TrackTable, tracks: Ints, named: Texts) -> tuple[Texts, Floats]:
@@ -143,7 +143,8 @@ def _carry(before: Floats, tracks: Ints, detections: Detections, rows: Ints) -> 
     assert detections.carried is not None
     new = detections.carried.take(rows, 0)
     if detections.sensor.settings.ambiguous_heading:
-        new[:, _YAW] = facing(new[:, _YAW], before[:, _YAW][tracks])
+        away = np.cos(new[:, _YAW] - before[:, _YAW][tracks]) < 0.0
+        new[:, _YAW] = wrap(new[:, _YAW] + np.pi * away)
     if math.isnan(np.vdot(new, new)):
         np.copyto(new, before.take(tracks, 0), where=np.isnan(new))
     return new

@@ -49,7 +49,7 @@ class Merger:
         lost = (table.misses[kept] >= _LOST_AFTER_MISSES) & (table.seen[dropped] == stamp)
         source = np.arange(tracks.size)
         source[kept[lost]] = dropped[lost]
-        table = table._replace(
+        table = table.changed(
             evidence=evidence,
             seen=table.seen[source],
             seen_by=table.seen_by[source],

@@ -24,12 +24,8 @@ class PerClass:
         """A value per row, or one number if all rows share it."""
         if classes is None or not self.own:
             return self.usual
-        return _looked_up(self.own, classes, self.usual)
-
-
-def _looked_up(values: Mapping[str, float], classes: Texts, usual: float) -> Any:
-    """The value of each class, of the type of the usual one."""
-    return np.fromiter(map(values.get, classes.tolist(), repeat(usual)), type(usual), len(classes))
+        values = map(self.own.get, classes.tolist(), repeat(self.usual))
+        return np.fromiter(values, type(self.usual), len(classes))
 
 
 class MatricesByClass:
@@ -44,5 +40,5 @@ class MatricesByClass:
         """A matrix per row, or one if all rows share it."""
         if classes is None or not self.own:
             return self.usual
-        matrices: Floats = self._stack.take(_looked_up(self._places, classes, 0), 0)
+        matrices: Floats = self._stack.take([self._places.get(c, 0) for c in classes.tolist()], 0)
         return matrices

@@ -15,11 +15,12 @@ from kalman_tracker.models.model import Sensor
 from kalman_tracker.models.motion import Motion
 from kalman_tracker.tracking.scan import CARRIED
 from kalman_tracker.tracking.step import Stepper
-from kalman_tracker.tracking.table import Population, Snapshot, TrackTable, is_blank
+from kalman_tracker.tracking.table import Population, Snapshot, TrackTable, is_blank, places_of
 from kalman_tracker.tracking.tracks import Tracks
 
 MOST_FORECAST_STEPS = 100
 _PLACE, _SIZE = ("x", "y", "z"), ("length", "width", "height")
+_SHOWN = places_of("ids", "misses", "scores", "classes", "identities", "carried")
 _WIDEST_WINDOW = 0.999999  # the probability that stands in for no gate
 
 
@@ -82,7 +83,7 @@ def _well_placed(stepper: Stepper, tracks: Population, rows: Ints) -> Ints:
 
 
 class View(NamedTuple):
-    """Copies of the published tracks, in order of id, at one stamp."""
+    """Copies of the published tracks and columns, in order of id, at one stamp."""
 
     stepper: Stepper
     snapshot: Snapshot
@@ -96,13 +97,18 @@ class View(NamedTuple):
         """Look at a stamp that is no earlier than the snapshot's; by default, at that one."""
         now = (stamp or 0) if snapshot.stamp is None else snapshot.stamp
         stamp = now if stamp is None else max(stamp, now)
+        table, belief = snapshot.tracks
         rows = stepper.life.published(snapshot, stamp).nonzero()[0]
         if len(rows) > 1:
-            rows = rows[snapshot.tracks.table.ids[rows].argsort()]
+            rows = rows[table.ids[rows].argsort()]
         if stamp == now:
             rows = _well_placed(stepper, snapshot.tracks, rows)
-            return View(stepper, snapshot, now, snapshot.tracks.rows(rows))
-        view = View(stepper, snapshot, now, snapshot.tracks.rows(rows)).at(stamp, motion)
+        view = View(
+            stepper, snapshot, now, Population(table.rows(rows, _SHOWN), take(belief, rows))
+        )
+        if stamp == now:
+            return view
+        view = view.at(stamp, motion)
         rows = _well_placed(stepper, view.shown, np.arange(view.shown.size))
         return view if len(rows) == view.shown.size else view._replace(shown=view.shown.rows(rows))
 

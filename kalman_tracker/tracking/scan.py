@@ -13,7 +13,7 @@ from kalman_tracker.models.viewpoint import Viewpoint
 CARRIED = ("z", "roll", "pitch", "yaw", "length", "width", "height")
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False, slots=True)  # not frozen, which is slow to construct
 class Scan:
     """The M detections of one sensor at one stamp, or one control input.
 

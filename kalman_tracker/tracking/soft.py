@@ -98,7 +98,7 @@ class SoftAssociation:
         belief = self._blended(tracks.belief, pairs, detections, weights, misses)
         return Weighed(
             pairs.where(hits),
-            Population(table._replace(existence=existence), belief),
+            Population(table.changed(existence=existence), belief),
             (np.bincount(pairs.detections, shares) > 0.5).nonzero()[0],
         )
 
@@ -132,7 +132,7 @@ class SoftAssociation:
         # Hits that have not raised a track's existence were clutter, so each one raises the bar.
         bar = np.minimum(_GIVEN_UP * 2.0 ** np.minimum(table.hits, 10), 1.0)
         keep = confirmed | (existence >= bar * at_birth)
-        return table._replace(existence=existence), confirmed, keep
+        return table.changed(existence=existence), confirmed, keep
 
 
 def exchanges(pairs: Pairs, log_ratios: Floats, confirmed: Mask) -> Mask:

@@ -40,6 +40,7 @@ class Starter:
         self._from_two = settings.tracks.start == "two_detections" or (
             self._open_heading and settings.tracks.start == "auto"
         )
+        self.widens_gates = self._from_two and self._open_heading
         measured = set.intersection(*(set(sensor.fields) for sensor in model.sensors.values()))
         self._axes = birth.differenced_axes(model.space, measured)
         self._lasting = model.space.indices(("x", "y", "z", *settings.motion.static))
@@ -69,9 +70,9 @@ class Starter:
         stamps = np.zeros(len(keys), np.int64) + stamp
         table = blank_table(len(keys))
         classes = table.classes if classes is None else classes
-        table = table._replace(keys=keys, born=stamps, seen=stamps, classes=classes)
+        table = table.changed(keys=keys, born=stamps, seen=stamps, classes=classes)
         if self._from_two:
-            table = table._replace(first_means=prior.means, first_covariances=prior.covariances)
+            table = table.changed(first_means=prior.means, first_covariances=prior.covariances)
         return Population(table, self._estimator.start(prior, stamp))
 
     def from_prior(self, count: int, stamp: int) -> Population:
@@ -80,8 +81,8 @@ class Starter:
         prior = Gaussians(np.tile(model.x0, (count, 1)), np.tile(model.P0, (count, 1, 1)))
         table, belief = self._unseen(prior, np.full(count, -1), stamp)
         if self._from_two:
-            table = table._replace(first_means=np.full_like(table.first_means, np.nan))
-        return Population(table._replace(confirmed=~table.confirmed), belief)
+            table = table.changed(first_means=np.full_like(table.first_means, np.nan))
+        return Population(table.changed(confirmed=~table.confirmed), belief)
 
     def from_detections(
         self, detections: Detections, rows: Ints, serial: int, others: Population
@@ -133,8 +134,6 @@ class Starter:
         self, expected: Gaussians, table: TrackTable, means: Floats, detections: Detections
     ) -> Gaussians:
         """Widen the gates of tracks that wait for a second detection to give them a heading."""
-        if not (self._from_two and self._open_heading):
-            return expected
         if not len(rows := np.flatnonzero(~np.isnan(table.first_means[:, 0]))):
             return expected
         speed, covariances = self._model.space.names.index("speed"), expected.covariances.copy()
@@ -169,5 +168,5 @@ class Starter:
         used = table.first_means.copy()
         used[rows] = np.nan
         return Population(
-            table._replace(first_means=used), put(tracks.belief, rows[usable], restarted)
+            table.changed(first_means=used), put(tracks.belief, rows[usable], restarted)
         )

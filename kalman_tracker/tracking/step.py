@@ -127,7 +127,8 @@ class Stepper:
         table, belief = snapshot.tracks
         means = self.estimator.moments(belief).means
         expected = self.estimator.expect(belief, detections.look)
-        expected = self._starter.expected(expected, table, means, detections)
+        if self._starter.widens_gates:
+            expected = self._starter.expected(expected, table, means, detections)
         pairs = self._gate(table, means, expected, detections)
         visible, is_lone = in_view(means, detections), detections.lone and not self._single
         if is_lone:
@@ -229,10 +230,13 @@ class Stepper:
         rows, belief = matched.tracks, tracks.belief
         if not len(rows):
             return matched, belief
-        if len(rows) == tracks.size:
-            return matched, self.estimator.update(belief, detections.look, matched.z, matched.R)
-        updated = self.estimator.update(take(belief, rows), detections.look, matched.z, matched.R)
-        return matched, put(belief, rows, updated)
+        is_all, look = len(rows) == tracks.size, detections.look
+        before = belief if is_all else take(belief, rows)
+        if self._starter.widens_gates:
+            updated = self.estimator.update(before, look, matched.z, matched.R)
+        else:
+            updated = self.estimator.update_gated(before, look, matched)
+        return matched, updated if is_all else put(belief, rows, updated)
 
     def _after_misses(
         self, table: TrackTable, missed: Ints, expected: Floats, detections: Detections
@@ -273,7 +277,7 @@ class Stepper:
         elif confirmed.tobytes() == tracks.table.confirmed.tobytes():
             return tracks.where(keep)
         else:
-            table = tracks.table._replace(confirmed=confirmed)
+            table = tracks.table.changed(confirmed=confirmed)
         return Population(table, tracks.belief).where(keep)
 
     def finite(self, tracks: Population) -> Population:

@@ -68,7 +68,7 @@ class Succession:
         named = identities[rows] != ""
         column = table.identities.copy()
         column[tracks[named]] = identities[rows[named]]
-        return table._replace(identities=column)
+        return table.changed(identities=column)
 
     def settle(
         self, table: TrackTable, confirmed: Mask, hit: Mask, sensor: Sensor
@@ -83,7 +83,7 @@ class Succession:
         names = np.full(len(hit), _THE_TARGET, dtype=object) if self._single else table.identities
         contenders = ~table.confirmed & (names != "")
         if not contenders.any():
-            return table._replace(confirmed=confirmed), keep
+            return table.changed(confirmed=confirmed), keep
         upheld = _among(names, names[table.confirmed & hit])
         keep &= ~(contenders & upheld & self._overlap[sensor.index, table.seen_by])
         holders = {names[row]: row for row in (table.confirmed & (names != "")).nonzero()[0]}
@@ -98,4 +98,4 @@ class Succession:
             confirmed[row] = True
             if name in holders:
                 ids[row], keep[holders[name]] = ids[holders[name]], False
-        return table._replace(confirmed=confirmed, ids=ids), keep
+        return table.changed(confirmed=confirmed, ids=ids), keep

@@ -1,6 +1,6 @@
 """The engine's state. Nothing here is ever written to, so keeping an old state costs no copy."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -38,12 +38,19 @@ class TrackTable(NamedTuple):
     first_means: Floats  # for `two_detections`: (N, n) at birth, NaN once used; else (N, 0)
     first_covariances: Floats
 
-    def rows(self, rows: Ints) -> "TrackTable":
-        """The given tracks only."""
-        columns = [
-            blank if column.base is blank.base else column.take(rows, 0)
-            for column, blank in zip(self, blank_table(len(rows)))  # noqa: B905
-        ]
+    def changed(self, **values: NDArray[Any]) -> "TrackTable":
+        """As `_replace`, in a third of its time."""
+        columns = list(self)
+        for name, column in values.items():
+            columns[_PLACES[name]] = column
+        return tuple.__new__(TrackTable, columns)
+
+    def rows(self, rows: Ints, only: Iterable[int] | None = None) -> "TrackTable":
+        """The given tracks. With `only`, all columns but those at these places are blank."""
+        columns: list[Any] = list(blank_table(len(rows)))
+        for place in only or _PLACES.values():
+            if (column := self[place]).base is not _BLANK_BASES[place]:
+                columns[place] = column.take(rows, 0)
         return tuple.__new__(TrackTable, columns)
 
     def joined(self, other: "TrackTable") -> "TrackTable":
@@ -82,6 +89,13 @@ _BLANK = TrackTable(
     first_means=_endless(np.nan, float, 0),
     first_covariances=_endless(np.nan, float, 0, 0),
 )
+_BLANK_BASES = [column.base for column in _BLANK]
+_PLACES = {name: place for place, name in enumerate(TrackTable._fields)}
+
+
+def places_of(*columns: str) -> tuple[int, ...]:
+    """For `TrackTable.rows`."""
+    return tuple(_PLACES[name] for name in columns)
 
 
 @lru_cache(maxsize=256)
@@ -92,7 +106,7 @@ def blank_table(count: int) -> TrackTable:
 
 def is_blank(table: TrackTable, column: str) -> bool:
     """True only if nothing has been written to this column."""
-    return getattr(table, column).base is getattr(_BLANK, column).base
+    return getattr(table, column).base is _BLANK_BASES[_PLACES[column]]
 
 
 class Population(NamedTuple):
@@ -104,7 +118,7 @@ class Population(NamedTuple):
     @property
     def size(self) -> int:
         """The number of tracks."""
-        return len(self.table.keys)
+        return len(self.table.ids)
 
     def rows(self, rows: Ints) -> "Population":
         """The given tracks only."""
