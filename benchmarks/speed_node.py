@@ -32,13 +32,16 @@ def parameters(type_name, targets):
     return {"targets": "single" if targets == 1 else "multiple", "sensors": {"lidar": sensor}}
 
 
-def boxes(targets):
+def boxes(targets, classes=("person",)):
     """Messages with about one detection per target: a tenth are missed, and a tenth are false."""
     outputs = Outputs(Settings.from_values(parameters(BOXES, targets)))
+    rng = np.random.default_rng(0)
     for frame in simulate("crowd", targets=targets, duration=1e6):
         count = len(frame.detections)
         sizes = dict.fromkeys(("length", "width", "height"), np.ones(count))
-        detected = make_tracks("x y", frame.detections, classes=["person"] * count, **sizes)
+        detected = make_tracks(
+            "x y", frame.detections, classes=rng.choice(classes, count).tolist(), **sizes
+        )
         yield outputs.encode(TRACKS, detected, "odom")[0]
 
 
@@ -103,12 +106,13 @@ def report(contenders):
     return medians
 
 
-def beside_relay(seconds):
+def beside_relay(classes, seconds):
     alone, tracks, markers = "100 boxes", "100 boxes with markers: the tracks", "    the markers"
     with graph() as ros, relay(ros) as peer:
         contenders = [peer, tracker(ros, 100, {alone: TRACKS})]
         contenders.append(tracker(ros, 100, {tracks: TRACKS, markers: MARKERS}))
-        drive(ros.node, contenders, boxes(100), 10, seconds)
+        # At 10 Hz, one of them could meet the timers of DDS and of the nodes every time.
+        drive(ros.node, contenders, boxes(100, classes), 11, seconds)
     ms = report(contenders)
     delay, added = ms[tracks] - ms[alone], ms[markers] - ms[alone]
     print(f"Tracks take {ms[alone] / ms[RELAY]:.3f} of the relay's latency.")
@@ -135,12 +139,14 @@ def main():
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     parser.add_argument("--seconds", type=float, default=60.0, help="of each run")
-    seconds = parser.parse_args().seconds
+    parser.add_argument("--classes", nargs="+", default=["person"], help="of the 100 boxes")
+    arguments = parser.parse_args()
+    seconds = arguments.seconds
     ros_network.isolate()
     ros_interfaces.activate()
     print(f"active after {np.median([start_up_seconds() for _ in range(5)]):.2f} s (median of 5)")
     print(f"{'':<42}{'median':>8}{'99%':>8}{'dropped':>12}{'core':>7}")
-    beside_relay(seconds)
+    beside_relay(arguments.classes, seconds)
     sustained("1,000 boxes at 20 Hz", 1000, TRACKS, 20, seconds)
     sustained("one pose at 1 kHz, to odometry", 1, ODOMETRY, 1000, seconds)
 

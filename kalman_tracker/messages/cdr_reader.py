@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 
 from kalman_tracker.arrays import Floats, Ints, Mask, Texts
 from kalman_tracker.errors import InputError
+from kalman_tracker.messages.cdr_memo import Memo, Walked
 from kalman_tracker.messages.cdr_walk import (
     Array,
     Leaf,
@@ -24,7 +25,6 @@ from kalman_tracker.messages.cdr_walk import (
     Run,
     TooManyError,
     Tree,
-    Walk,
     stride,
 )
 from kalman_tracker.messages.layouts import Layouts, resolve
@@ -58,6 +58,10 @@ class Bundle(NamedTuple):
 
     block: Column  # from the first of them to the last
     places: dict[str, int | slice]  # of each within the block
+
+    def columns(self, table: Floats) -> dict[str, Floats]:
+        """Split the block's numbers."""
+        return {name: table[:, place] for name, place in self.places.items()}
 
 
 def bundles(columns: Mapping[str, Column]) -> list[Bundle]:
@@ -94,7 +98,7 @@ class Reader:
         self.layouts = resolve(type_name, layouts)
         self.score: Column | None = None  # what `[best]` goes by
         self._tree = Tree(self.layouts, type_name)
-        self._walk: Walk | None = None
+        self._memo: Memo | None = None
 
     def column(self, path: str) -> Column:
         """Prepare to read a path. A message of like numbers, as a Point, is read as a block."""
@@ -109,7 +113,7 @@ class Reader:
         self._tree.record(node.run)
         for array, _ in steps:
             self._tree.record(array)
-        self._walk = None
+        self._memo = None
         return Column(node, steps, members)
 
     def has(self, path: str) -> bool:
@@ -130,9 +134,9 @@ class Reader:
         if order != _NATIVE:
             words = np.frombuffer(words, np.uint32).byteswap().view(np.uint8).data
         words = words.cast("I")
-        self._walk = self._walk or self._tree.compile()
+        self._memo = self._memo or Memo(self._tree.compile())
         try:
-            lists = self._walk(words, size, limit)
+            walked = self._memo.walk(words, size, limit)
         except IndexError:
             raise InputError(
                 f"These {len(data)} bytes are no whole {self.type_name}: the message is cut short, "
@@ -140,7 +144,7 @@ class Reader:
             ) from None
         except TooManyError as error:
             raise too_many(error.args[0], limit) from None
-        return Message(data, order, words, lists, self.score)
+        return Message(data, order, words, walked, self.score)
 
     def follow(self, path: str) -> tuple[Node, Steps]:
         """What a path leads to, and through which arrays."""
@@ -221,10 +225,10 @@ class Message:
         data: bytes,
         order: str,
         words: Sequence[int],
-        lists: list[list[int]],
+        walked: Walked,
         score: Column | None,
     ) -> None:
-        self._data, self._order, self._lists, self._score = data, order, lists, score
+        self._data, self._order, self._walked, self._score = data, order, walked, score
         self._words = words  # the payload as uint32
         self._starts: dict[tuple[Run, Steps], Ints] = {}
         self._chosen: dict[Steps, tuple[Ints | None, Mask | None]] = {(): (None, None)}
@@ -251,11 +255,6 @@ class Message:
             return self._gather(column).astype(np.float64)
         return self._spread(np.asarray(self._gather(column), np.float64), column, missing)
 
-    def bundled(self, bundle: Bundle) -> dict[str, Floats]:
-        """Each of a bundle's columns, as from `numbers`."""
-        table = self.numbers(bundle.block)
-        return {name: table[:, place] for name, place in bundle.places.items()}
-
     def texts(self, column: Column) -> Texts:
         """(M,) of str. A number is written out, and a block of bytes, as a UUID, is in hex."""
         if column.leaf.is_text:
@@ -268,7 +267,7 @@ class Message:
 
     def _list(self, part: Run | Array) -> list[int]:
         assert part.slot is not None
-        return self._lists[part.slot]
+        return self._walked.lists[part.slot]
 
     def _gather(self, column: Column) -> NDArray[Any]:
         leaf = column.leaf
@@ -303,7 +302,9 @@ class Message:
     def _all_starts(self, run: Run) -> Ints:
         starts = self._list(run)
         if not run.packed_in:
-            return _integers(starts)
+            if run not in self._walked.starts:
+                self._walked.starts[run] = _integers(starts)
+            return self._walked.starts[run]
         lengths, step = self._list(run.packed_in), stride(run)
         if len(starts) == 1:
             return np.arange(starts[0], starts[0] + lengths[0] * step, step)

@@ -24,6 +24,7 @@ class Draft:
     quaternions: Floats | None = None
     covariances: dict[tuple[str, ...], Floats] = field(default_factory=dict)
     twist_turn: Floats | None = None
+    is_modest: bool = False  # known to have no number that is infinite, or could become so
 
 
 def normalised(quaternions: Floats) -> Floats:

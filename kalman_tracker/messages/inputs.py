@@ -7,7 +7,15 @@ import numpy as np
 from kalman_tracker.errors import InputError, ParameterError
 from kalman_tracker.messages import input_paths, input_rules
 from kalman_tracker.messages.auxiliary import HeaderColumns
-from kalman_tracker.messages.cdr_reader import EVERY, Column, Message, Reader, bundles, number_texts
+from kalman_tracker.messages.cdr_reader import (
+    EVERY,
+    Column,
+    Message,
+    Reader,
+    Steps,
+    bundles,
+    number_texts,
+)
 from kalman_tracker.messages.clouds import CloudReader
 from kalman_tracker.messages.geodesy import FirstFix, is_on_earth
 from kalman_tracker.messages.input_paths import BOXES_3D, CLOUD, FIX, LABELS, ODOMETRY, RADAR, RANGE
@@ -16,6 +24,11 @@ from kalman_tracker.messages.layouts import HEADER, Layouts, full_type_name
 from kalman_tracker.messages.reading import ANGLES, POSE, POSITION, SIZE, TWIST, VELOCITY, Reading
 from kalman_tracker.parameters.sections.inputs import InputSettings
 from kalman_tracker.parameters.sections.sensor import SensorSettings
+
+
+def _up_to_every(column: Column) -> Steps:
+    last = max((i for i, (_, index) in enumerate(column.steps, 1) if index == EVERY), default=0)
+    return column.steps[:last]
 
 
 class Decoder:
@@ -41,7 +54,9 @@ class Decoder:
         self._check_fields(columns)
         self._headers = self._find_headers()
         self._header_repeats = bool(self._headers) and self._headers[0].frame.repeats
-        self._repeats = any(column.repeats for column in columns.values())
+        # What each column has one value for: an array's elements, or the message.
+        extents = {_up_to_every(column) for column in columns.values()}
+        self._lengths_may_differ = len(extents) > 1
         for column in columns.values():
             for array, index in column.steps:
                 array.limited |= index == EVERY
@@ -69,7 +84,8 @@ class Decoder:
             draft = self._cloud_draft(self._cloud, message) if self._cloud else self._draft(message)
             input_rules.add_angles(draft)
             self._apply_conventions(draft)
-        input_rules.forget_infinite_extras(draft, self._settings.fields)
+        if not draft.is_modest:
+            input_rules.forget_infinite_extras(draft, self._settings.fields)
         scores = draft.columns.pop("score", None)
         if scores is not None and not math.isfinite(np.vdot(scores, scores)):
             input_rules.void(draft, ~np.isfinite(scores))
@@ -175,8 +191,12 @@ class Decoder:
 
     def _draft(self, message: Message) -> Draft:
         draft = Draft({}, {name: message.texts(column) for name, column in self._labels.items()})
+        squares = 0.0
         for bundle in self._bundles:
-            draft.columns |= message.bundled(bundle)
+            table = message.numbers(bundle.block)
+            draft.columns |= bundle.columns(table)
+            squares += np.vdot(table, table)
+        draft.is_modest = math.isfinite(squares)
         if score := self._reader.score:  # a detection without hypotheses has not been doubted
             draft.columns["score"] = message.numbers(score, missing=1.0)
         draft.quaternions = draft.columns.pop("orientation", None)
@@ -185,7 +205,7 @@ class Decoder:
         for names, column in self._covariances.items():
             block = message.numbers(column, missing=0.0)
             draft.covariances[names] = block.reshape(-1, len(names), len(names))
-        if self._repeats:
+        if self._lengths_may_differ:
             self._check_lengths(draft)
         if self._hypothesis_pose:
             self._use_hypothesis_pose(message, draft)
@@ -201,9 +221,10 @@ class Decoder:
 
     def _use_hypothesis_pose(self, message: Message, draft: Draft) -> None:
         """Some detectors leave the box at the origin and put the pose in the hypothesis."""
-        x, y, z = (draft.columns[axis] for axis in POSITION)
+        x, y, z = draft.columns["x"], draft.columns["y"], draft.columns["z"]
         if np.count_nonzero(x) == len(x) or draft.quaternions is None:
             return
+        draft.is_modest = False
         unset = (x == 0) & (y == 0) & (z == 0)
         pose = {name: message.numbers(c, missing=0.0) for name, c in self._hypothesis_pose.items()}
         unset &= (pose["x"] != 0) | (pose["y"] != 0) | (pose["z"] != 0)

@@ -176,11 +176,13 @@ class Pipeline:
             except InputError as error:
                 health.note("unreadable", str(error))
                 continue
-            health.record(outcome)
             if outcome.late:
                 health.offset = scan.stamp - self._timeline.present()
             tracks = self._schedule.after_scan(scan) if self._track and not outcome.late else None
-            yield Step(scan, arrival, outcome, tracks, self._epoch)
+            try:
+                yield Step(scan, arrival, outcome, tracks, self._epoch)
+            finally:  # counting can wait until the tracks are out
+                health.record(outcome)
         self._follow_epoch()
 
     def _pass_on(self, scan: Scan) -> Outcome:
