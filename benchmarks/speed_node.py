@@ -35,13 +35,11 @@ def parameters(type_name, targets):
 def boxes(targets, classes=("person",)):
     """Messages with about one detection per target: a tenth are missed, and a tenth are false."""
     outputs = Outputs(Settings.from_values(parameters(BOXES, targets)))
-    rng = np.random.default_rng(0)
     for frame in simulate("crowd", targets=targets, duration=1e6):
         count = len(frame.detections)
+        names = [classes[target % len(classes)] for target in frame.sources]
         sizes = dict.fromkeys(("length", "width", "height"), np.ones(count))
-        detected = make_tracks(
-            "x y", frame.detections, classes=rng.choice(classes, count).tolist(), **sizes
-        )
+        detected = make_tracks("x y", frame.detections, classes=names, **sizes)
         yield outputs.encode(TRACKS, detected, "odom")[0]
 
 
