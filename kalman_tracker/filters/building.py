@@ -10,7 +10,7 @@ from kalman_tracker.filters import fixed_gain_building, h_infinity, sampling, un
 from kalman_tracker.filters.estimator import Estimator
 from kalman_tracker.filters.imm import Imm
 from kalman_tracker.filters.iterated import Iterated
-from kalman_tracker.filters.kalman import Kalman
+from kalman_tracker.filters.kalman import PlainKalman
 from kalman_tracker.filters.particle import ParticleFilter
 from kalman_tracker.filters.rao_blackwell import RaoBlackwell
 from kalman_tracker.filters.student import StudentT
@@ -87,7 +87,7 @@ def _gaussian(kind: str, settings: Settings, model: Model) -> Estimator:
     own, space = settings.filter, model.space
     if kind == "ekf" and own.iterations > 1:
         return Iterated(space, own.iterations)
-    base = unscented.Unscented(space, own.iterations) if kind == "ukf" else Kalman(space, kind)
+    base = unscented.Unscented(space, own.iterations) if kind == "ukf" else PlainKalman(space, kind)
     if own.degrees_of_freedom is None:
         return base
     compare = unscented.by_sigma_points if kind == "ukf" else unscented.by_tangent

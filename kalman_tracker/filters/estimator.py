@@ -2,7 +2,6 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from typing import Protocol
 
 from kalman_tracker.arrays import Floats, Ints
 from kalman_tracker.filters import blending, chi_square
@@ -10,19 +9,6 @@ from kalman_tracker.filters.beliefs import Belief, Gaussians
 from kalman_tracker.models.measurement import Look
 from kalman_tracker.models.motion import Step
 from kalman_tracker.models.space import Space
-
-
-class Gated(Protocol):
-    """A detection for each track, and what its gate computed from `expect`."""
-
-    @property
-    def z(self) -> Floats: ...
-    @property
-    def R(self) -> Floats: ...
-    @property
-    def innovations(self) -> Floats: ...
-    @property
-    def S(self) -> Floats: ...
 
 
 class Estimator(ABC):
@@ -68,9 +54,11 @@ class Estimator(ABC):
         """Reduce each run of weighted beliefs to one, for PDA. Run i begins at starts[i]."""
         return blending.blend(self.space, parts, weights, starts)
 
-    def update_gated(self, belief: Belief, look: Look, gated: Gated) -> Belief:
-        """As `update`, for a filter that can use the gate's work."""
-        return self.update(belief, look, gated.z, gated.R)
+    def update_gated(
+        self, belief: Belief, look: Look, z: Floats, R: Floats, innovations: Floats, S: Floats
+    ) -> Belief:
+        """As `update`, given also what the gate has computed from `expect`."""
+        return self.update(belief, look, z, R)
 
     @abstractmethod
     def predict(self, belief: Belief, step: Step) -> Belief:

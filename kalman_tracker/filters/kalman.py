@@ -7,7 +7,7 @@ import numpy as np
 from kalman_tracker.arrays import Floats
 from kalman_tracker.filters import linalg
 from kalman_tracker.filters.beliefs import Gaussians
-from kalman_tracker.filters.estimator import Estimator, Gated
+from kalman_tracker.filters.estimator import Estimator
 from kalman_tracker.filters.linalg import diagonals, sandwich, symmetric, times, transpose
 from kalman_tracker.models.measurement import Look, Selection
 from kalman_tracker.models.motion import Step
@@ -94,7 +94,7 @@ def tangent(belief: Gaussians, look: Look, z: Floats, R: Floats) -> tuple[Floats
 
 
 class Kalman(Estimator):
-    """`kf` and `ekf`."""
+    """The equations above, for the filters that keep some or all of them."""
 
     moves_means_alone = True
 
@@ -114,7 +114,13 @@ class Kalman(Estimator):
     def update(self, belief: Gaussians, look: Look, z: Floats, R: Floats) -> Gaussians:
         return correct(self.space, belief, *tangent(belief, look, z, R))
 
-    def update_gated(self, belief: Gaussians, look: Look, gated: Gated) -> Gaussians:
-        if type(self) is Kalman and type(model := look.measurement) is Selection:
-            return correct_states(model, belief, gated.innovations, gated.S, gated.R)
-        return self.update(belief, look, gated.z, gated.R)
+
+class PlainKalman(Kalman):
+    """`kf` and `ekf`. The gate's innovations and S are those of their update."""
+
+    def update_gated(
+        self, belief: Gaussians, look: Look, z: Floats, R: Floats, innovations: Floats, S: Floats
+    ) -> Gaussians:
+        if isinstance(look.measurement, Selection):
+            return correct_states(look.measurement, belief, innovations, S, R)
+        return self.update(belief, look, z, R)

@@ -43,17 +43,17 @@ class _Kronecker(NamedTuple):
 
     left: Ints  # (n * n, t), into A
     right: Ints
-    upper: Ints  # (t,), into an (m, m) matrix
-    mirrored: Ints  # (m, m), into that triangle
+    upper: Ints  # (t,), into an (n, n) matrix
+    mirrored: Ints  # (n, n), into that triangle
 
 
 @cache
-def _kronecker(m: int, n: int) -> _Kronecker:
-    rows, columns = np.triu_indices(m)
+def _kronecker(n: int) -> _Kronecker:
+    rows, columns = np.triu_indices(n)
     p, q = np.divmod(np.arange(n * n)[:, None], n)
-    mirrored = np.empty((m, m), dtype=np.int64)
+    mirrored = np.empty((n, n), dtype=np.int64)
     mirrored[rows, columns] = mirrored[columns, rows] = np.arange(len(rows))
-    return _Kronecker(rows * n + p, columns * n + q, rows * m + columns, mirrored)
+    return _Kronecker(rows * n + p, columns * n + q, rows * n + columns, mirrored)
 
 
 def propagate(A: Floats, P: Floats, Q: Floats) -> Floats:
@@ -61,7 +61,7 @@ def propagate(A: Floats, P: Floats, Q: Floats) -> Floats:
     n = A.shape[-1]
     if A.ndim > 2 or n > _KRONECKER_UP_TO:
         return symmetric(sandwich(A, P) + Q)
-    left, right, upper, mirrored = _kronecker(*A.shape)
+    left, right, upper, mirrored = _kronecker(n)
     triangles = P.reshape(len(P), n * n).dot(A.take(left) * A.take(right))
     triangles += Q.take(upper) if Q.ndim == 2 else Q.reshape(-1, mirrored.size).take(upper, 1)
     result: Floats = triangles.take(mirrored, 1)
@@ -133,10 +133,8 @@ def gaussian_terms(innovations: Floats, S: Floats) -> tuple[Floats, Floats]:
     """The squared Mahalanobis distances and log densities of innovations (..., m) under S."""
     if (variances := _variances_if_diagonal(S)) is not None:
         ones = _ones(S.shape[-1])  # a product sums a short axis faster than `sum` does
-        distances, log_determinants = (
-            (innovations * innovations / variances).dot(ones),
-            np.log(variances).dot(ones),
-        )
+        distances = (innovations * innovations / variances).dot(ones)
+        log_determinants = np.log(variances).dot(ones)
     elif (determinants := _determinants_of_2x2(S)) is not None:
         u, v = innovations[..., 0], innovations[..., 1]
         form = (S[..., 1, 1] * u - 2 * S[..., 0, 1] * v) * u + S[..., 0, 0] * v * v

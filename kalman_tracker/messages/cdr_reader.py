@@ -355,12 +355,8 @@ class Message:
 
     def _strings(self, column: Column) -> Texts:
         """Classes repeat themselves, so each distinct string is decoded once."""
-        run, offset, data, words = (
-            column.leaf.run,
-            column.leaf.offset,
-            bytes(self._data),
-            self._words,
-        )
+        run, offset = column.leaf.run, column.leaf.offset
+        data, words = bytes(self._data), self._words
         is_whole = not run.packed_in and self._choose(column.steps)[0] is None
         starts = self._list(run) if is_whole else self._positions(column).tolist()
         lead = PREAMBLE + offset + 4

@@ -37,10 +37,7 @@ def poses(tracks: Tracks) -> tuple[Floats, Floats]:
         return positions, _IDENTITY
     if np.count_nonzero(angles[:, :2]):
         return positions, rotations.quaternion_from_angles(angles)
-    half = angles[:, 2] / 2
-    turns = np.zeros((len(table), 4))
-    turns[:, 2], turns[:, 3] = np.sin(half), np.cos(half)
-    return positions, turns
+    return positions, rotations.quaternion_from_yaw(angles[:, 2])
 
 
 @lru_cache(maxsize=64)
@@ -93,9 +90,7 @@ def _upright_axes(covariances: Floats) -> tuple[Floats, Floats]:
     """Where z is an axis, as it nearly always is, the other two have a closed form."""
     xx, xy, _, _, yy, _, _, _, zz = covariances.reshape(-1, 9).T
     mean, excess = (xx + yy) / 2, (xx - yy) / 2
-    radius, half_turn = np.hypot(excess, xy), np.arctan2(xy, excess) / 4
-    turns = np.zeros((len(xx), 4))
-    turns[:, 2], turns[:, 3] = np.sin(half_turn), np.cos(half_turn)
+    radius, turns = np.hypot(excess, xy), rotations.quaternion_from_yaw(np.arctan2(xy, excess) / 2)
     return turns, np.maximum(np.array((mean + radius, mean - radius, zz)).T, 0.0)
 
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from kalman_tracker.arrays import Floats
+from kalman_tracker.arrays import Floats, Mask
 
 
 def _parts(values: Floats) -> list[Any]:
@@ -29,6 +29,19 @@ def _whole(parts: list[Any], ndim: int) -> Floats:
 def wrap(angles: Floats) -> Floats:
     """Bring angles into [-pi, pi], leaving those already there untouched."""
     return angles - 2 * np.pi * np.rint(angles / (2 * np.pi))
+
+
+def point_apart(headings: Floats, references: Floats) -> Mask:
+    """Whether each heading is more than 90 degrees from its reference."""
+    apart: Mask = np.cos(headings - references) < 0.0
+    return apart
+
+
+def quaternion_from_yaw(yaws: Floats) -> Floats:
+    """(N,) -> (N, 4)."""
+    halves, turns = yaws / 2, np.zeros((len(yaws), 4))
+    turns[:, 2], turns[:, 3] = np.sin(halves), np.cos(halves)
+    return turns
 
 
 def quaternion_from_angles(angles: Floats) -> Floats:

@@ -31,11 +31,6 @@ def all_pairs(tracks: int, detections: int) -> tuple[Ints, Ints]:
     return np.divmod(np.arange(tracks * detections), max(detections, 1))
 
 
-def uses_later_axes(centres: int, points: int) -> bool:
-    """Whether a search among so many looks at more than the first two axes."""
-    return centres * points >= _INDEX_PAYS_FROM
-
-
 def nearby_pairs(
     centres: Floats, track_reach: Floats, points: Floats, point_reach: Floats
 ) -> tuple[Ints, Ints]:

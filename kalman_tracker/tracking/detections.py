@@ -149,12 +149,9 @@ def _carried_names(sensor: Sensor, columns: tuple[str, ...]) -> frozenset[str]:
 
 
 def _carried(scan: Scan, names: frozenset[str], rows: Ints) -> Floats:
-    absent = (
-        np.full(len(scan.columns[next(iter(names))]), np.nan) if len(names) < len(CARRIED) else None
-    )
-    values = np.array(
-        [scan.columns[name] if name in names else absent for name in CARRIED], float
-    ).T.take(rows, 0)
+    values = np.empty((len(rows), len(CARRIED)))
+    for index, name in enumerate(CARRIED):
+        values[:, index] = _taken(scan.columns[name], rows) if name in names else np.nan
     if not math.isfinite(np.vdot(values, values)):
         values[np.isinf(values)] = np.nan
     return values

@@ -8,7 +8,8 @@ import numpy as np
 from kalman_tracker.arrays import Floats, Ints, Mask
 from kalman_tracker.filters import linalg
 from kalman_tracker.filters.beliefs import Gaussians, take
-from kalman_tracker.tracking.candidates import all_pairs, nearby_pairs, uses_later_axes
+from kalman_tracker.models.rotations import point_apart
+from kalman_tracker.tracking.candidates import all_pairs, nearby_pairs
 from kalman_tracker.tracking.detections import Detections
 
 
@@ -44,7 +45,7 @@ def gate(
     centres = expected.means.take(tracks, axis=0)
     if detections.sensor.settings.ambiguous_heading and "yaw" in space.names:
         yaw = space.names.index("yaw")
-        if len(away := (np.cos(z[:, yaw] - centres[:, yaw]) < 0.0).nonzero()[0]):
+        if len(away := point_apart(z[:, yaw], centres[:, yaw]).nonzero()[0]):
             z[:, yaw][away] += np.pi
     innovations = space.subtract(z, centres)
     S = expected.covariances.take(tracks, axis=0) + R
@@ -65,7 +66,7 @@ def _candidates(
         spread = spread + linalg.diagonals(linalg.sandwich(noise_gain, detections.R))
         noise = np.zeros(space.size)
     centres = expected.means
-    if space.angles and (space.angles[0] < 2 or uses_later_axes(len(centres), len(z))):
+    if space.angles:
         axes = space.straight
         centres, z, spread, noise = (each.take(axes, -1) for each in (centres, z, spread, noise))
     return nearby_pairs(centres, threshold * spread, z, threshold * noise)

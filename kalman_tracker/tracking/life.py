@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from kalman_tracker.arrays import Floats, Ints, Mask, Texts, to_nanoseconds
-from kalman_tracker.models.rotations import wrap
+from kalman_tracker.models.rotations import point_apart, wrap
 from kalman_tracker.parameters.settings import Settings
 from kalman_tracker.tracking.detections import Detections
 from kalman_tracker.tracking.evidence import HOPELESS
@@ -143,7 +143,7 @@ def _carry(before: Floats, tracks: Ints, detections: Detections, rows: Ints) -> 
     assert detections.carried is not None
     new = detections.carried.take(rows, 0)
     if detections.sensor.settings.ambiguous_heading:
-        away = np.cos(new[:, _YAW] - before[:, _YAW][tracks]) < 0.0
+        away = point_apart(new[:, _YAW], before[:, _YAW][tracks])
         new[:, _YAW] = wrap(new[:, _YAW] + np.pi * away)
     if math.isnan(np.vdot(new, new)):
         np.copyto(new, before.take(tracks, 0), where=np.isnan(new))

@@ -235,7 +235,9 @@ class Stepper:
         if self._starter.widens_gates:
             updated = self.estimator.update(before, look, matched.z, matched.R)
         else:
-            updated = self.estimator.update_gated(before, look, matched)
+            updated = self.estimator.update_gated(
+                before, look, matched.z, matched.R, matched.innovations, matched.S
+            )
         return matched, updated if is_all else put(belief, rows, updated)
 
     def _after_misses(

@@ -58,7 +58,7 @@ class TrackTable(NamedTuple):
         blanks = blank_table(len(self.keys) + len(other.keys))
         columns = [
             blank if own.base is blank.base is more.base else np.concatenate((own, more))
-            for own, more, blank in zip(self, other, blanks)  # noqa: B905
+            for own, more, blank in zip(self, other, blanks, strict=True)
         ]
         return tuple.__new__(TrackTable, columns)
 

@@ -114,16 +114,22 @@ def test_mismatches_and_silence_are_named(ros):
         assert all(word in status.message for word in words)
 
 
-def test_messages_that_the_middleware_overwrote_are_counted(ros):
-    qos = {"reliability": "reliable", "depth": 2}
-    tracker = ros.start(lidar_parameters({"qos": qos}))
+def send_during_a_stall(ros, tracker, count):
+    """One scan before it, `count` while the process is stopped, and one after."""
     lidar = Lidar(ros)
     lidar.track((0, 0))
     tracker.process.send_signal(signal.SIGSTOP)
-    for _ in range(30):
+    for _ in range(count):
         lidar.send((0, 0))
     tracker.process.send_signal(signal.SIGCONT)
     lidar.track((0, 0))
+    return lidar
+
+
+def test_messages_that_the_middleware_overwrote_are_counted(ros):
+    qos = {"reliability": "reliable", "depth": 2}
+    tracker = ros.start(lidar_parameters({"qos": qos}))
+    lidar = send_during_a_stall(ros, tracker, 30)
     _, values = tracker.status("lidar")
     assert int(values["dropped"]) > 0
     assert int(values["dropped"]) + len(lidar.states.raw) == 32
@@ -133,13 +139,7 @@ def test_the_default_queue_outlasts_a_stall_of_a_hundred_messages(ros):
     tracker = ros.start(
         lidar_parameters({"qos": {"reliability": "reliable"}}, timing={"window": 30.0})
     )
-    lidar = Lidar(ros)
-    lidar.track((0, 0))
-    tracker.process.send_signal(signal.SIGSTOP)
-    for _ in range(100):
-        lidar.send((0, 0))
-    tracker.process.send_signal(signal.SIGCONT)
-    lidar.track((0, 0))
+    lidar = send_during_a_stall(ros, tracker, 100)
     assert len(lidar.states.raw) == 102
 
 
