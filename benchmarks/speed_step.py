@@ -168,8 +168,12 @@ def main():
     if arguments.hard:
         growth(crowd, arguments)
     for make in (WithHugeGate, WithPile) if arguments.hard else ():
-        times = [f"{run(make, crowd(size, 20))[1]:.1f} ms at {size}" for size in (1000, 10_000)]
-        print(make.__doc__, ", ".join(times))
+        print(make.__doc__)
+        for size in (1000, 10_000):
+            switches = Switches()
+            ms = run(make, crowd(size, 20), switches)[1]
+            usual = switches_of(Ours, crowd(size, 20))
+            print(f"{size:>8}: {ms:.1f} ms, {switches.count} switches ({usual} without it)")
 
 
 if __name__ == "__main__":
