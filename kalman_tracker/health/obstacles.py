@@ -12,6 +12,7 @@ from kalman_tracker.health.counters import InputCounters
 from kalman_tracker.health.fit import misfit_cure, slowness
 from kalman_tracker.parameters.settings import Settings
 from kalman_tracker.tracking.association.jipda import is_probabilistic
+from kalman_tracker.tracking.class_names import ClassNames
 from kalman_tracker.tracking.scan import Outcome, Scan
 from kalman_tracker.tracking.scores import log_odds, log_odds_of
 
@@ -62,7 +63,8 @@ class Obstacles:
     def __init__(
         self, settings: Settings, name: str, label: str, counters: InputCounters, smoothing: bool
     ):
-        self._settings, self._name, self._label = settings, name, label
+        self._settings, self._name = settings, name
+        self._class = ClassNames(settings.classes).section_of(label) or label
         self._sensor, self._key = settings.sensors[name], f"sensors.{name}"
         self._counts, self._smoothing = counters.counts, smoothing
         self._is_single = settings.targets == "single"
@@ -85,8 +87,8 @@ class Obstacles:
 
     def _setting(self, name: str, section: str) -> tuple[str, float]:
         """The key that decides for this class, and its value; -inf if it is not set."""
-        if (own := getattr(self._settings.classes.get(self._label), name, None)) is not None:
-            return f"classes.{self._label}.{name}", own
+        if (own := getattr(self._settings.classes.get(self._class), name, None)) is not None:
+            return f"classes.{self._class}.{name}", own
         value = getattr(self._settings.tracks if section == "tracks" else self._sensor, name)
         return f"{section}.{name}", -math.inf if value is None else value
 

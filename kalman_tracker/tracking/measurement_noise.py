@@ -86,7 +86,7 @@ class MeasurementNoise:
             for name, own in settings.classes.items()
             if sensor.name in own.R
         }
-        self._R = None if sensor.R is None else MatricesByClass(sensor.R, by_class)
+        self._R = None if sensor.R is None else MatricesByClass(settings, sensor.R, by_class)
         # Rotating these would only blur the zeros that let the filter skip its solver.
         self._isotropic = sensor.in_sensor_frame or all(
             R is None or is_isotropic(sensor.fields, R) for R in (sensor.R, *by_class.values())

@@ -10,6 +10,7 @@ import numpy as np
 
 from kalman_tracker.arrays import NANOSECONDS, Ints, Mask, Texts
 from kalman_tracker.parameters.settings import Settings
+from kalman_tracker.tracking.class_names import ByLabel, ClassNames, normalised
 from kalman_tracker.tracking.table import Rivals, TrackTable
 
 _MEMORY = 2.0 * NANOSECONDS
@@ -50,15 +51,22 @@ class ClassGroups:
     """`association.match_class`: a class goes only with itself and with those of its group."""
 
     def __init__(self, settings: Settings):
-        # A tuple, so that a group is no class of the same name.
-        self._groups = {name: (own.group,) for name, own in settings.classes.items() if own.group}
+        self._classes, self._names = settings.classes, ClassNames(settings.classes)
+        self._kinds = ByLabel(self._kind)
+
+    def _kind(self, label: str) -> str:
+        """What labels that go together share. The prefix keeps a group from a class so named."""
+        if not label:
+            return ""
+        if (section := self._names.section_of(label)) is None:
+            return f"label {normalised(label)}"
+        group = self._classes[section].group
+        return f"group {group}" if group else f"class {section}"
 
     def agree(self, first: Texts, second: Texts) -> Mask:
         """For pairs of classes. No class agrees with any."""
-        group = self._groups.get
-        pairs = zip(first.tolist(), second.tolist(), strict=True)
-        same = (not (a and b) or group(a, a) == group(b, b) for a, b in pairs)
-        return np.fromiter(same, bool, len(first))
+        pairs = zip(self._kinds.of(first), self._kinds.of(second), strict=True)
+        return np.fromiter((a == b or not (a and b) for a, b in pairs), bool, len(first))
 
 
 def class_groups(settings: Settings) -> ClassGroups | None:

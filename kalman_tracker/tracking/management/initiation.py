@@ -62,7 +62,7 @@ class Initiator:
             for name, own in settings.classes.items()
             if own.P0
         }
-        self._P0 = MatricesByClass(model.P0, by_class)
+        self._P0 = MatricesByClass(settings, model.P0, by_class)
 
     def from_prior(self, count: int, stamp: int) -> TrackSet:
         """No track, or the single one that x0 and P0 describe."""
@@ -110,9 +110,9 @@ class Initiator:
         classes = scan.classes[rows]
         if P0 is self._P0.usual and isinstance(scan.h.measurement, Selection):
             return _from_one(scan, rows, x0, self._P0.of(classes))
-        prior = _from_one(scan, rows, x0, P0)
-        for name, own_P0 in self._P0.own.items():
-            if len(own := (classes == name).nonzero()[0]):
+        prior, places = _from_one(scan, rows, x0, P0), np.array(self._P0.places(classes))
+        for place, own_P0 in enumerate(self._P0.own.values(), start=1):
+            if len(own := (places == place).nonzero()[0]):
                 prior = put(prior, own, _from_one(scan, rows[own], x0, own_P0))
         return prior
 
