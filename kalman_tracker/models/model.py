@@ -10,6 +10,7 @@ from kalman_tracker.errors import ParameterError
 from kalman_tracker.models.expressions.matrices import MatrixReader, varies_with_time
 from kalman_tracker.models.geometry.space import Space
 from kalman_tracker.models.geometry.viewpoint import ORIGIN, Viewpoint
+from kalman_tracker.models.implied import with_implied_states
 from kalman_tracker.models.motion.base import MotionModel
 from kalman_tracker.models.motion.building import build_motion, state_axis, with_matrices
 from kalman_tracker.models.motion.mode_building import build_modes, modes_in_use
@@ -72,6 +73,7 @@ class Model:
 
 def build_model(settings: Settings) -> Model:
     """Build and check every model. Raises ParameterError."""
+    settings = with_implied_states(settings)
     reader = MatrixReader(settings.constants)
     listed = settings.motion.modes
     motion = build_modes(settings) if listed else build_motion("motion", settings.motion, settings)

@@ -1,8 +1,11 @@
 """From a `sensors.NAME` section to its measurement model."""
 
+from difflib import get_close_matches
+
 from kalman_tracker.arrays import Floats
 from kalman_tracker.errors import ParameterError
 from kalman_tracker.models.expressions.matrices import Axis
+from kalman_tracker.models.implied import STATIC_NOISE
 from kalman_tracker.models.motion.building import MAX_STATES, state_axis
 from kalman_tracker.models.sensors.base import (
     LinearMeasurement,
@@ -54,8 +57,16 @@ def build_measurement(spec: SensorSpec) -> MeasurementModel:
         raise ParameterError(
             f"{key}.fields has {' '.join(unknown)}, but {state_axis(state)}: say how the sensor "
             f"sees it with {key}.H, .h or .model, or add the names to motion.static."
+            f"{_spelling_hint(unknown, {*selectable(state), *STATIC_NOISE}, settings.fields)}"
         )
     return select(state, settings.fields)
+
+
+def _spelling_hint(unknown: list[str], known: set[str], fields: tuple[str, ...]) -> str:
+    unused = sorted(known.difference(fields))
+    typos = (name.lower() for name in unknown if name not in known)
+    near = [match for typo in typos for match in get_close_matches(typo, unused, n=1)]
+    return f" Did you mean {' '.join(near)}?" if near else ""
 
 
 def build_noise(spec: SensorSpec) -> Floats | None:

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
+from kalman_tracker.models.implied import with_implied_states
 from kalman_tracker.models.model import Model
 from kalman_tracker.models.motion.mode_building import modes_in_use
 from kalman_tracker.models.motion.named import default_noise
@@ -73,6 +74,7 @@ def _of_dynamics(
 
 def noise_keys(settings: Settings, model: Model) -> Iterator[NoiseKey]:
     """Process noise, then each sensor's, then each class's."""
+    settings = with_implied_states(settings)
     given = settings.given
     yield from _of_dynamics("motion", settings.motion, settings, model)
     for name in modes_in_use(settings):

@@ -44,9 +44,12 @@ class DynamicsSettings:
     A: Rows = matrix("In place of `F`, a model in continuous time: dx/dt = A x + B u + noise.")
     B: Rows = matrix("With `A`, the control matrix.")
     Qc: Rows = matrix("With `A`, the spectral density of the noise.", live=True)
-    static: tuple[str, ...] = names("Extra random-walk states, such as `length width`.")
+    static: tuple[str, ...] = names(
+        "Extra random-walk states, such as `length width`. By default, the "
+        "[sizes and angles](models.md#states-that-the-fields-imply) that are measured."
+    )
     static_noise: Rows = matrix(
-        "The variance that each static state gains in a second. By default 0.",
+        "The variance that each static state gains in a second. By default 0, if `static` is set.",
         live=True,
         kind="numbers",
     )

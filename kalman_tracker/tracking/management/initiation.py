@@ -8,6 +8,7 @@ from kalman_tracker.arrays import Floats, Ints, Texts
 from kalman_tracker.filters.beliefs import Gaussians, put
 from kalman_tracker.filters.estimator import Estimator
 from kalman_tracker.models.expressions.matrices import MatrixReader
+from kalman_tracker.models.implied import with_implied_states
 from kalman_tracker.models.model import Model
 from kalman_tracker.models.motion.building import state_axis
 from kalman_tracker.models.sensors.base import Selection
@@ -54,7 +55,8 @@ class Initiator:
         self._model, self._estimator = model, estimator
         self._single, self._voters = settings.targets == "single", voters(settings)
         self._most_tracks = min(settings.limits.tracks, estimator.most_tracks)
-        self._lasting = model.space.indices(("x", "y", "z", *settings.motion.static))
+        static = with_implied_states(settings).motion.static
+        self._lasting = model.space.indices(("x", "y", "z", *static))
         self._lasting += model.space.angles
         reader, axis = MatrixReader(settings.constants), state_axis(model.space)
         by_class = {
