@@ -3,6 +3,7 @@
 PYTHON ?= python3
 PYTEST_ARGS ?= --numprocesses 2 --timeout 300
 ACCURACY_VENV ?= .venv-accuracy
+PEERS_VENV ?= .venv-peers
 
 # The path of a Python of that version, on PATH or under pyenv; empty if there is none.
 find_python = $(shell for python in python$(1) "$$(pyenv root 2>/dev/null)"/versions/$(1).*/bin/python; \
@@ -26,7 +27,7 @@ WITHOUT_SOURCED_ROS := env -u PYTHONPATH -u LD_LIBRARY_PATH -u AMENT_PREFIX_PATH
 # A venv with the ROS wheels sets this for its own process only.
 unexport _ROS_WHEELS_BOOTSTRAP_COMPLETE
 
-.PHONY: demo test test-kilted test-humble accuracy lint docs clean
+.PHONY: demo test test-kilted test-humble accuracy peers lint docs clean
 
 demo: $(VENV)/.installed
 	$(VENV)/bin/python -m kalman_tracker.demo --plot build/demo.png
@@ -50,9 +51,12 @@ endif
 ifdef DATA
 accuracy: $(ACCURACY_VENV)/.installed
 	$(WITHOUT_SOURCED_ROS) PYTHONPATH=. $(ACCURACY_VENV)/bin/python benchmarks/accuracy_check.py "$(DATA)" $(ACCURACY_ARGS)
+
+peers: $(PEERS_VENV)/.installed
+	$(WITHOUT_SOURCED_ROS) PYTHONPATH=. OPENBLAS_NUM_THREADS=1 $(PEERS_VENV)/bin/python benchmarks/peers.py "$(DATA)" $(PEERS_ARGS)
 else
-accuracy:
-	$(error Name the folder of public data: make accuracy DATA=FOLDER. See docs/accuracy.md)
+accuracy peers:
+	$(error Name the folder of public data: make $@ DATA=FOLDER. See docs/accuracy.md)
 endif
 
 lint: $(VENV)/.test-tools
@@ -80,6 +84,13 @@ $(VENV)/.test-tools: $(VENV)/.installed $(REQUIREMENTS)
 $(ACCURACY_VENV)/.installed: benchmarks/requirements.txt
 	$(PYTHON) -m venv $(@D)
 	$(WITHOUT_SOURCED_ROS) $(@D)/bin/python $(PIP_INSTALL) -r $<
+	touch $@
+
+# norfair asks for NumPy 1, and gives the same tracks with NumPy 2.
+$(PEERS_VENV)/.installed: benchmarks/requirements-peers.txt benchmarks/requirements.txt
+	$(PYTHON) -m venv $(@D)
+	$(WITHOUT_SOURCED_ROS) $(@D)/bin/python $(PIP_INSTALL) -r $<
+	$(WITHOUT_SOURCED_ROS) $(@D)/bin/python $(PIP_INSTALL) --no-deps norfair==2.3.0
 	touch $@
 
 .venv-humble/.installed: VERSION := 3.10
