@@ -60,6 +60,9 @@ def undetected(table: TrackTable, visible: Mask, hit: Ints, detections: Detectio
     track beside it has had two hits since its last.
     """
     missed = visible.copy()
+    if detections.sensor.settings.clip_boxes:
+        # One that has left the image must coast, and no other sensor's miss would make it.
+        missed |= table.seen_by == detections.sensor.index
     missed[hit] = False
     if detections.lone:
         missed &= table.seen < table.seen[hit].max(initial=np.iinfo(np.int64).min)

@@ -81,11 +81,11 @@ class ScanMaker:
                     )
         if camera is None or not self._in_own_frame:
             return viewpoint
-        if viewpoint is not None and viewpoint is not self._pose:
-            # By convention a CameraInfo's frame is optical, whatever it is called.
-            return replace(viewpoint, projection=camera.projection, optical=True)
-        optical = self._pose is None and "optical" in frame
-        return replace(self._pose or ORIGIN, projection=camera.projection, optical=optical)
+        optical = True  # by convention a CameraInfo's frame is, whatever it is called
+        if viewpoint is None or viewpoint is self._pose:
+            viewpoint, optical = self._pose or ORIGIN, self._pose is None and "optical" in frame
+        size = (camera.width, camera.height) if camera.width and camera.height else None
+        return replace(viewpoint, projection=camera.projection, image_size=size, optical=optical)
 
     def scan(self, reading: Reading, stamp: int, viewpoint: Viewpoint | None) -> Scan:
         """Build the scan. Numbers that overflow void their own detection."""

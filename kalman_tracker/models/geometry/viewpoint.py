@@ -21,6 +21,7 @@ class Viewpoint:
     angular_velocity: Floats = field(default_factory=lambda: np.zeros(3))
     optical: bool = False  # z looks forward, not x
     projection: Floats | None = None  # a camera's 3x4 matrix P, from its CameraInfo
+    image_size: tuple[float, float] | None = None  # its width and height, from the same
 
     @cached_property
     def rotation(self) -> Floats:

@@ -55,6 +55,10 @@ class MeasurementModel(ABC):
         """The states (N, n) that the model itself does not put out of view."""
         return all_true(len(means))
 
+    def clipped(self, z: Floats, viewpoint: Viewpoint) -> Floats:
+        """Detections (M, m), cut to the limits that `measure` keeps to. May raise InputError."""
+        return z
+
     def part(self, fields: tuple[str, ...]) -> "MeasurementModel":
         """The model of only some of the fields."""
         return _Part(self, np.array(self.space.indices(fields)))

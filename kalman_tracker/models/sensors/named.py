@@ -12,11 +12,15 @@ from kalman_tracker.models.geometry.space import Space
 from kalman_tracker.models.sensors import landmarks, pinhole, polar
 from kalman_tracker.models.sensors.anchors import Ranges
 from kalman_tracker.models.sensors.base import MeasurementModel, selectable
+from kalman_tracker.models.sensors.clipped_box import ClippedBox
 from kalman_tracker.parameters.declaration import suggestion
 from kalman_tracker.parameters.sections.sensor import SensorSettings
 from kalman_tracker.parameters.settings import Settings
 
-_USERS = {"map": ("anchors", "landmarks"), "intrinsics": ("pinhole",)}
+_USERS = {
+    "map": ("anchors", "landmarks"),
+    **dict.fromkeys(("intrinsics", "clip_boxes", "image_size"), ("pinhole",)),
+}
 
 
 class SensorSpec(NamedTuple):
@@ -77,20 +81,47 @@ def _pinhole(spec: SensorSpec) -> MeasurementModel:
     for name in ("width", "height"):
         if name in settings.fields:
             _check_states(spec, f"a box's {name}", name)
+    projection = _projection(spec)
+    if settings.clip_boxes:
+        return ClippedBox(state, settings.fields, projection, _image_size(spec))
+    if settings.image_size:
+        raise ParameterError(
+            f"{key}.image_size goes with {key}.clip_boxes: set that, or remove it."
+        )
+    return pinhole.Pinhole(state, settings.fields, projection)
+
+
+def _image_size(spec: SensorSpec) -> tuple[float, float] | None:
+    key, settings, size = spec.key, spec.settings, spec.settings.image_size
+    if missing := [name for name in pinhole.FIELDS if name not in settings.fields]:
+        raise ParameterError(
+            f"{key}.clip_boxes needs whole boxes: add {' '.join(missing)} to {key}.fields."
+        )
+    if not (size or settings.intrinsics):
+        return None
+    if len(size) != 2 or min(size) <= 0:
+        raise ParameterError(
+            f"{key}.image_size must be the image's width and height in pixels: clip_boxes needs "
+            f"them where no CameraInfo has come."
+        )
+    return size[0], size[1]
+
+
+def _projection(spec: SensorSpec) -> Floats | None:
+    key, settings, _, _ = spec
     if not settings.intrinsics:
         if not settings.camera_info:
             raise ParameterError(
                 f"{key}.model is pinhole, which needs {key}.camera_info (a topic) or "
                 f"{key}.intrinsics (fx fy cx cy)."
             )
-        return pinhole.Pinhole(state, settings.fields, None)
+        return None
     if len(settings.intrinsics) != 4 or min(settings.intrinsics[:2]) <= 0:
         raise ParameterError(
             f"{key}.intrinsics must be fx fy cx cy in pixels, with fx and fy above 0."
         )
     fx, fy, cx, cy = settings.intrinsics
-    projection = np.array([[fx, 0, cx, 0], [0, fy, cy, 0], [0, 0, 1, 0]], dtype=float)
-    return pinhole.Pinhole(state, settings.fields, projection)
+    return np.array([[fx, 0, cx, 0], [0, fy, cy, 0], [0, 0, 1, 0]], dtype=float)
 
 
 def _places(spec: SensorSpec) -> Floats:

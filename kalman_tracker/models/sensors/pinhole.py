@@ -17,11 +17,12 @@ from kalman_tracker.models.sensors.sensor_frame import (
 )
 
 FIELDS = ("x", "y", "width", "height")
+SIZES = ("length", "width", "height")
 
-_NEAREST = 0.01  # metres in front of the camera
+NEAREST = 0.01  # metres in front of the camera
 _WIDEST = 4.0  # the tangent of 76 degrees; further out, a track's gate would cover the image
 _USUAL_DEPTH = 10.0  # metres, to start a search from
-_CORNERS = np.array(list(product((-0.5, 0.5), repeat=3)))
+CORNERS = np.array(list(product((-0.5, 0.5), repeat=3)))
 
 
 class Pinhole(MeasurementModel):
@@ -47,15 +48,15 @@ class Pinhole(MeasurementModel):
         projection, turn = self._camera(viewpoint)
         local = (places - viewpoint.position) @ turn.T
         depth = local[..., 2:]
-        seen = (depth > _NEAREST) & (np.abs(local).max(axis=-1, keepdims=True) <= _WIDEST * depth)
+        seen = (depth > NEAREST) & (np.abs(local).max(axis=-1, keepdims=True) <= _WIDEST * depth)
         scaled = np.where(seen, local @ projection[:, :3].T + projection[:, 3], np.nan)
         return scaled[..., :2] / scaled[..., 2:], scaled[..., 2:]
 
-    def _corners(self, points: Floats, viewpoint: Viewpoint) -> Floats:
-        """(..., 8, 3) about the centre. Without a heading, the box faces the camera."""
+    def _shape(self, points: Floats, viewpoint: Viewpoint) -> tuple[Floats, Floats]:
+        """Sizes (..., 3) and rotation (..., 3, 3). Without a heading, the box faces the camera."""
         state, zero = self.state, np.zeros(points.shape[:-1])
         column = {name: points[..., i] for i, name in enumerate(state.names)}
-        sizes = np.stack([column.get(name, zero) for name in ("length", "width", "height")], -1)
+        sizes = np.stack([column.get(name, zero) for name in SIZES], -1)
         if state.rigid:
             angles = points[..., state.rotation]
         else:
@@ -63,15 +64,14 @@ class Pinhole(MeasurementModel):
             facing = zero + np.arctan2(ahead[1], ahead[0])
             yaw = column.get("yaw", facing) if "length" in column else facing
             angles = np.stack([zero, zero, yaw], axis=-1)
-        turn = rotations.matrix_from_quaternion(rotations.quaternion_from_angles(angles))
-        corners: Floats = (_CORNERS * sizes[..., None, :]) @ turn.swapaxes(-1, -2)
-        return corners
+        return sizes, rotations.matrix_from_quaternion(rotations.quaternion_from_angles(angles))
 
     def measure(self, points: Floats, viewpoint: Viewpoint) -> Floats:
         centres = points @ self._selector.T
         if not self._is_box:
             return self._project(centres, viewpoint)[0][..., self._columns]
-        corners = centres[..., None, :] + self._corners(points, viewpoint)
+        sizes, turn = self._shape(points, viewpoint)
+        corners = centres[..., None, :] + (CORNERS * sizes[..., None, :]) @ turn.swapaxes(-1, -2)
         pixels = self._project(corners, viewpoint)[0]
         low, high = pixels.min(axis=-2), pixels.max(axis=-2)
         return np.concatenate([(low + high) / 2, high - low], axis=-1)[..., self._columns]

@@ -98,5 +98,7 @@ def run(arguments: Namespace) -> None:
     blind = [name for name, sensor in engine.sensors.items() if sensor.needs_camera]
     uses = "CSV and Python" if obstacles else "the node, bags, CSV and Python"
     if blind:  # neither of the two has a CameraInfo
-        uses += f" (CSV and Python need sensors.{blind[0]}.intrinsics too)"
+        own = settings.sensors[blind[0]]
+        size = " and image_size" if own.clip_boxes and not own.image_size else ""
+        uses += f" (CSV and Python need sensors.{blind[0]}.intrinsics{size} too)"
     print(f"{files.locate(arguments.params)} is valid for {uses}.")

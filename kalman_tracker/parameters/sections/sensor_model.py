@@ -7,6 +7,7 @@ from kalman_tracker.parameters.declaration import (
     Rows,
     choice,
     expressions,
+    flag,
     matrix,
     named,
     names,
@@ -28,6 +29,14 @@ class SensorModelSettings:
     intrinsics: tuple[float, ...] = numbers(
         "A pinhole camera's `fx fy cx cy` in pixels, used until a CameraInfo message arrives."
     )
+    clip_boxes: bool = flag(
+        False,
+        "A pinhole camera's boxes [end at the image's edge](models.md#pinhole). It then sees every "
+        "target that is partly in the image, and no other.",
+    )
+    image_size: tuple[float, ...] = numbers(
+        "For `clip_boxes`: `width height` in pixels, used until a CameraInfo message arrives."
+    )
     H: Rows = matrix("The measurement matrix. It is inferred when the fields are state names.")
     h: Rows = expressions("The fields as expressions of the state in the sensor's frame.")
     R: Rows = matrix("The measurement noise covariance.", live=True)
@@ -44,4 +53,9 @@ class SensorModelSettings:
     pose: tuple[float, ...] = numbers(
         "Where the sensor is in the fixed frame when no transform says so, as for CSV: `x y yaw` "
         "or `x y z roll pitch yaw`. For `landmarks`, where it is on the robot."
+    )
+    extra_columns: bool = flag(
+        False,
+        "Read a [CSV's columns](commands.md#the-sensors-pose-and-a-detections-covariance) for its "
+        "pose at each scan and, with `covariance: message`, for each detection's covariance.",
     )
