@@ -136,6 +136,7 @@ class Preprocessor:
                 f"sensors.{sensor.name}.intrinsics is not set."
             )
         z, model = field_matrix(scan, sensor.fields, self._limit), sensor.measurement
+        z = model.clipped(z, viewpoint)
         if scan.measured is not None and not scan.measured.all():
             if len(fields := scan.measured.nonzero()[0]):
                 z, model = z[:, fields], part(model, fields)
