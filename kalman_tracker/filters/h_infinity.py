@@ -42,7 +42,8 @@ def least_bound(model: Model, bounded: list[int], controls: int) -> float:
     information, changes = np.zeros((n, n)), []
     for sensor in model.sensors.values():
         own = sensor.settings
-        varies = own.adaptive_noise or own.covariance == "message" or own.score_noise
+        is_scaled = own.adaptive_noise or own.score_noise or own.noise_unit
+        varies = is_scaled or own.covariance == "message"
         linear = sensor.motion.linear and sensor.measurement.linear and not sensor.in_sensor_frame
         if varies or not linear or sensor.R is None or np.linalg.eigvalsh(sensor.R)[0] <= 0:
             return 0.0

@@ -6,7 +6,7 @@ axes that it leaves unstated. Otherwise
     R = u^2 odds(score)^-score_noise T R_class T'
 
 where R_class is the class's R or else the sensor's, T rotates it as the values were rotated, and
-u is the detection's `tracks.noise_unit`. Within the step, `adaptive_noise` scales either kind, and
+u is the detection's `noise_unit`. Within the step, `adaptive_noise` scales either kind, and
 `timing_noise` adds to it.
 """
 
@@ -78,7 +78,7 @@ class MeasurementNoise:
     """One sensor's R."""
 
     def __init__(self, settings: Settings, sensor: Sensor):
-        self._sensor, self._unit = sensor, settings.tracks.noise_unit
+        self._sensor, self._unit = sensor, sensor.settings.noise_unit or settings.tracks.noise_unit
         reader = MatrixReader(settings.constants)
         axis = Axis(f"{sensor.name} measures", sensor.fields)
         by_class = {

@@ -123,6 +123,19 @@ def _check_sensor(sensor: Sensor, unit: str, states: tuple[str, ...]) -> None:
         _require(f"{prefix}.camera_motion", PLACE, "the state", states)
     if own.score_noise:
         _refuse_noises(f"{prefix}.score_noise", sensor)
+    if own.noise_unit:
+        _require(f"{prefix}.noise_unit", (own.noise_unit,), f"{prefix}.fields", sensor.fields)
+        _refuse_noises(f"{prefix}.noise_unit", sensor)
+        if own.covariance == "message":
+            raise ParameterError(
+                f"{prefix}.noise_unit scales R, but {prefix}.covariance is message, which is in "
+                f"the fields' own units: remove one of the two."
+            )
+        if own.starts_tracks or unit:  # a new track's P0 would be taken in that unit
+            raise ParameterError(
+                f"{prefix}.noise_unit is for a sensor that refines the tracks of another: set "
+                f"{prefix}.starts_tracks to false and leave tracks.noise_unit unset, or remove it."
+            )
     if unit:
         _require("tracks.noise_unit", (unit,), "the state", states)
         _require("tracks.noise_unit", (unit,), f"{prefix}.fields", sensor.fields)

@@ -62,7 +62,8 @@ class Tuner:
         for name, sensor in for_fitting(settings).sensors.items():
             counts = [each.counts[name] for each in found.associations]
             rates = detection_rates.rates(counts, sensor)
-            if settings.tracks.noise_unit:  # the density is then in units of each target's size
+            # The density is then in units of each target's size.
+            if settings.tracks.noise_unit or sensor.noise_unit:
                 rates.pop("clutter_density", None)
             for part in SENSOR_KEYS[1:]:
                 key = f"sensors.{name}.{part}"

@@ -60,6 +60,11 @@ class SensorSettings(SensorModelSettings, InputSettings):
         most=2.0,
         live=True,
     )
+    noise_unit: str = text(
+        "",
+        "A field, such as `height`, in whose units its R and `clutter_density` are given, so that "
+        "they suit any distance and resolution. For a sensor that starts no tracks.",
+    )
     overlap_weight: float = number(
         0.0,
         "For image boxes: the weight of the IoU in a pair's log likelihood ratio.",
