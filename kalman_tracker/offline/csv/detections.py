@@ -20,6 +20,7 @@ from kalman_tracker.health.problem import input_key
 from kalman_tracker.messages.inputs.reading import ANGLES
 from kalman_tracker.models.geometry.rotations import angles_from_quaternion
 from kalman_tracker.offline.console import warn
+from kalman_tracker.offline.csv import extra_columns
 from kalman_tracker.offline.csv.table import Block, Table, open_table, simplified
 from kalman_tracker.parameters.declaration import suggestion
 from kalman_tracker.parameters.settings import CONTROL, Settings
@@ -32,6 +33,7 @@ _QUATERNION = ("qx", "qy", "qz", "qw")
 Rows = dict[str, NDArray[Any]]
 _STAMP, _INPUT, _FILLED = " stamp", " input", " filled"
 _SCORE, _CLASS, _ID = " score", " class", " id"
+_POSE, _LINE, _NOISE = " pose", " line", " noise of "  # the last is followed by a sensor
 
 
 def _take(rows: Rows, index: Any) -> Rows:
@@ -87,6 +89,26 @@ class _Columns:
         self._control_columns = [f for f in settings.control.fields if f not in measured]
         self.incomplete_rows = 0
         self.first_incomplete = ""
+        self._find_extras(settings)
+
+    def _find_extras(self, settings: Settings) -> None:
+        table, poses = self._table, extra_columns.pose_names(self._table)
+        self._posed: list[int] = []  # the inputs whose rows may have a pose
+        self._noises: dict[str, extra_columns.CovarianceColumns] = {}
+        self.unread: dict[str, str] = {}  # by sensor, a column that it might want
+        for name, own in settings.sensors.items():
+            variances = extra_columns.variance_names(table, own.fields)
+            variances = variances if own.covariance == "message" else []
+            if not own.extra_columns:
+                if unread := [n for n in (*poses, *variances) if n not in self._numbers]:
+                    self.unread[name] = unread[0]
+                continue
+            if poses:
+                self._posed.append(self._inputs.index(name))
+            if variances:
+                noise = extra_columns.CovarianceColumns(table, name, own.fields, bool(own.R))
+                self._noises[name] = noise
+        self._poses = extra_columns.PoseColumns(table) if self._posed else None
 
     def _find(self, *names: str) -> dict[str, int]:
         return {name: column for name in names if (column := self._table.find(name)) is not None}
@@ -107,14 +129,30 @@ class _Columns:
             has_control |= ~np.isnan(rows[name])
         rows[_INPUT] = self._input_of_rows(block, has_control)
         lines = np.array(block.lines)
+        rows |= self._extras(block, rows)
         if has_control.any():
             control = self._inputs.index(CONTROL)
             copies = 1 + (has_control & (rows[_INPUT] != control))
             index = np.repeat(np.arange(len(lines)), copies)
             rows, lines = _take(rows, index), lines[index]
             rows[_INPUT][:-1][np.diff(index) == 0] = control
+            if _POSE in rows:
+                rows[_POSE][rows[_INPUT] == control] = np.nan
         rows[_FILLED] = self._filled(rows, lines)
         return rows
+
+    def _extras(self, block: Block, rows: Rows) -> Rows:
+        extras: Rows = {}
+        if self._poses:
+            extras[_POSE] = self._poses.read(block, np.isin(rows[_INPUT], self._posed))
+            extras[_LINE] = np.array(block.lines)
+        for name, noise in self._noises.items():
+            own = rows[_INPUT] == self._inputs.index(name)
+            detected = np.all(
+                [np.isfinite(rows.get(f, own * np.nan)) for f in self._fields[name]], 0
+            )
+            extras[_NOISE + name] = noise.read(block, own, detected)
+        return extras
 
     def _input_of_rows(self, block: Block, has_control: Mask) -> Ints:
         """Each row's index among the sensors and the control input."""
@@ -186,11 +224,22 @@ class DetectionsCsv:
                 self._blocks.append(rows)
         if newest is None:
             raise InputError(f"{path} has no rows below its header in line {table.header_line}.")
+        if _POSE in rows:
+            self._check_poses(extra_columns.PoseCheck(table, settings))
+        if columns.unread and not any(each.extra_columns for each in settings.sensors.values()):
+            name, column = next(iter(columns.unread.items()))
+            warn(
+                f"{path}: {column} is ignored. To use it, set sensors.{name}.extra_columns to true."
+            )
         if columns.incomplete_rows:
             warn(
                 f"{path}, {columns.first_incomplete} is empty or not finite, so the row is left "
                 f"out. Such rows in all: {columns.incomplete_rows}."
             )
+
+    def _check_poses(self, check: extra_columns.PoseCheck) -> None:
+        for rows in self._whole_stamps():
+            check.add(rows[_POSE], _scan_keys(rows, len(self._inputs)), rows[_INPUT], rows[_LINE])
 
     def __iter__(self) -> Iterator[Scan]:
         scans = itertools.chain.from_iterable(map(self._scans, self._whole_stamps()))
@@ -225,8 +274,14 @@ class DetectionsCsv:
             for name in (*CARRIED, _SCORE)
             if name in rows
         }
-        heads = (rows[_STAMP][starts], rows[_INPUT][starts], starts, starts + counts)
-        for scan, (stamp, index, start, end) in enumerate(np.column_stack(heads).tolist()):
+        heads = (
+            rows[_STAMP][starts],
+            rows[_INPUT][starts],
+            starts,
+            starts + counts,
+            starts + sizes,
+        )
+        for scan, (stamp, index, start, end, last) in enumerate(np.column_stack(heads).tolist()):
             sensor = names[index]
             fields = self._inputs[sensor].fields
             if sensor == CONTROL:
@@ -240,7 +295,12 @@ class DetectionsCsv:
             scores = columns.pop(_SCORE, None)
             classes = rows[_CLASS][start:end] if _CLASS in rows else None
             identities = rows[_ID][start:end] if _ID in rows else None
-            yield Scan(sensor, stamp, columns, scores, classes, identities)
+            made = Scan(sensor, stamp, columns, scores, classes, identities)
+            if _POSE in rows:  # an empty scan has one too, which says what the sensor has missed
+                made.viewpoint = extra_columns.viewpoint_of(rows[_POSE][start:last])
+            if (noise := rows.get(_NOISE + sensor)) is not None:
+                made.noise, made.unstated = extra_columns.stated_noise(noise[start:end])
+            yield made
 
 
 def _with_offsets(scans: Iterable[Scan], offsets: dict[str, int]) -> Iterator[Scan]:

@@ -5,7 +5,7 @@ import csv
 import io
 import itertools
 import re
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import lru_cache
 from pathlib import Path
@@ -34,7 +34,7 @@ class Block(NamedTuple):
     """Consecutive rows."""
 
     lines: Sequence[int]  # each row's line in the file
-    columns: Sequence[Sequence[str]]
+    columns: Sequence[Sequence[str]] | Mapping[int, Sequence[str]]
 
 
 @lru_cache(maxsize=1024)
