@@ -15,6 +15,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import accuracy_figures
+import lidar_with_camera
 import scorers
 from accuracy_figures import Difference, Figures
 from scorers.reading import header, read_rows
@@ -24,6 +25,9 @@ from kalman_tracker import cli
 WORKERS = 2
 BLAS_THREADS = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS")
 ACCEPTED_BY_STORE = ("gain", "loss", "new")
+CAMERA = "boxes/kitti2d_rrc"
+LIDARS = {"kitti", "boxes/kitti_pvrcnn", "boxes/kitti_casa"}  # of the same drives
+ON_REQUEST = {"with-camera/kitti_pvrcnn", "with-camera/kitti_casa"}  # to keep the check short
 
 
 class DataSet(NamedTuple):
@@ -34,6 +38,7 @@ class DataSet(NamedTuple):
     params: str
     scorers: tuple[str, ...]
     smooth: bool = False
+    camera: Path | None = None  # a folder of the same sequences' image boxes, to merge in
 
 
 def find_sets(data: Path) -> dict[str, DataSet]:
@@ -53,6 +58,10 @@ def find_sets(data: Path) -> dict[str, DataSet]:
         if first := next(folder.glob("*/detections.csv"), None):
             name = f"boxes/{folder.name}"
             sets[name] = whole(name, first.name, *_preset_and_scorer(first))
+    if (camera := data / CAMERA).is_dir():
+        for name in sets.keys() & LIDARS:
+            fused = sets[name]._replace(params="lidar_camera_boxes", camera=camera)
+            sets[f"with-camera/{fused.folder.name}"] = fused
     for path in data.glob("single/*/measurements.csv"):
         params = str(path.with_name("first_guess.yaml"))
         sets[f"single/{path.parent.name}"] = DataSet(data / "single", [path], params, ("single",))
@@ -73,12 +82,7 @@ def measure(data_set: DataSet, tracks: Path) -> Figures:
     for recording in data_set.recordings:
         out = tracks / f"{recording.parent.name}.csv"
         out.unlink(missing_ok=True)  # never score an earlier run's file
-        words = ["replay", str(recording), "--params", data_set.params, "--out", str(out)]
-        said = io.StringIO()
-        with contextlib.redirect_stdout(said), contextlib.redirect_stderr(said):
-            status = cli.main([*words, "--smooth"] if data_set.smooth else words)
-        if status:
-            raise RuntimeError(f"the replay of {recording} failed: {said.getvalue().strip()}")
+        _replay(data_set, recording, out)
     scores: Figures = {}
     for name in data_set.scorers:
         scores |= scorers.load(name)(data_set.folder, tracks)
@@ -88,6 +92,19 @@ def measure(data_set: DataSet, tracks: Path) -> Figures:
     if len(data_set.recordings) > 1:
         scores["data"] = {"sequences": len(data_set.recordings)}
     return accuracy_figures.judged(scores)
+
+
+def _replay(data_set: DataSet, recording: Path, out: Path) -> None:
+    said, source, params = io.StringIO(), recording, Path(data_set.params)
+    with tempfile.TemporaryDirectory() as scratch:
+        if data_set.camera:
+            folders = recording.parent, data_set.camera / recording.parent.name
+            source, params = lidar_with_camera.merge(*folders, data_set.params, Path(scratch))
+        words = ["replay", str(source), "--params", str(params), "--out", str(out)]
+        with contextlib.redirect_stdout(said), contextlib.redirect_stderr(said):
+            status = cli.main([*words, "--smooth"] if data_set.smooth else words)
+    if status:
+        raise RuntimeError(f"the replay of {recording} failed: {said.getvalue().strip()}")
 
 
 def _detects(data_set: DataSet, label: str) -> bool:
@@ -142,6 +159,8 @@ def main() -> None:
     if not sets:
         raise SystemExit(f"{arguments.data} holds no data set. See docs/accuracy.md.")
     names = select({*sets, *stored}, arguments.only)
+    if not arguments.only:
+        names -= ON_REQUEST
     differences = {
         name: [Difference("missing", f"stored, but not in {arguments.data}")]
         for name in names - sets.keys()
