@@ -14,6 +14,7 @@ from kalman_tracker.offline.csv.detections import DetectionsCsv
 from kalman_tracker.parameters.settings import Settings
 from kalman_tracker.tracking.engine import Engine
 from kalman_tracker.tracking.scan import Outcome, Scan
+from kalman_tracker.tracking.simultaneous import in_step_order
 
 if TYPE_CHECKING:
     from kalman_tracker.health.status import Status
@@ -78,6 +79,10 @@ def read_scans(
     Scans that the node would drop as too late are left out. At a bag's end, `statuses` gets the
     node's diagnostics of delivery: rate, delay, and late, invalid or untransformed messages.
     """
+    return in_step_order(_read(path, settings, statuses), lambda each: each.scan, settings)
+
+
+def _read(path: Path, settings: Settings, statuses: "list[Status] | None") -> Iterator[Recorded]:
     if not is_bag(path):
         scans = DetectionsCsv(path, settings)
         yield from map(Recorded, progress(scans, scans.count, path.name, "scans"))

@@ -26,6 +26,7 @@ from kalman_tracker.smoothing.trajectories import Trajectories
 from kalman_tracker.tracking.engine import Engine
 from kalman_tracker.tracking.requirements import require_smoothing
 from kalman_tracker.tracking.scan import Outcome, Scan
+from kalman_tracker.tracking.simultaneous import in_step_order
 from kalman_tracker.tracking.step import Stepper
 from kalman_tracker.tracking.table import Snapshot
 from kalman_tracker.tracking.tracks import Tracks
@@ -77,7 +78,7 @@ def _smooth(
 
 
 def _snapshots(engine: Engine, scans: Iterable[Scan], report: Report) -> Iterator[Snapshot]:
-    for scan in scans:
+    for scan in in_step_order(scans, lambda scan: scan, engine.settings):
         place = f"At stamp {scan.stamp / NANOSECONDS:.9f}".rstrip("0").rstrip(".")
         if engine.stamp is not None and scan.stamp < engine.stamp:
             raise InputError(f"{place}: smoothing needs the scans in order of stamp.")

@@ -16,6 +16,7 @@ from kalman_tracker.tracking.out_of_sequence import History
 from kalman_tracker.tracking.requirements import dead_ends
 from kalman_tracker.tracking.scan import LARGEST_VALUE, Outcome, Scan
 from kalman_tracker.tracking.search_windows import SearchWindows, search_windows
+from kalman_tracker.tracking.simultaneous import last_sensors
 from kalman_tracker.tracking.stamp_jitter import RecentScans
 from kalman_tracker.tracking.step import Stepper
 from kalman_tracker.tracking.table import Snapshot, rows_of
@@ -36,6 +37,7 @@ class Engine:
     def _use(self, settings: Settings) -> None:
         self.stepper, self.settings = Stepper(settings), settings
         self._window = to_nanoseconds(settings.timing.window)
+        self._last_sensors = last_sensors(settings)
         self._lag = to_nanoseconds(settings.output.lag)
 
     def reset(self) -> None:
@@ -122,8 +124,9 @@ class Engine:
             self._begin(scan.stamp)
         last = self._last_stamps.get(scan.sensor)
         stands_still = last is not None and abs(scan.stamp - last) < _STANDSTILL
+        ahead_of = () if scan.sensor in self._last_sensors else self._last_sensors
         with np.errstate(all="ignore"):  # what is not finite is dealt with where it shows
-            outcome = self.history.insert(scan.stamp, step, stands_still)
+            outcome = self.history.insert(scan.stamp, step, stands_still, ahead_of)
         self._last_stamps[scan.sensor] = scan.stamp
         self._serial += 1
         # The stamps that this scan has put `output.lag` behind are yet to be smoothed.

@@ -1,7 +1,7 @@
 """Out-of-sequence scans: go back to the state before one, and take the later steps again."""
 
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from typing import NamedTuple
 
 from kalman_tracker.tracking.management import ids
@@ -31,7 +31,7 @@ def _size(after: Snapshot, outcome: Outcome) -> int:
 
 
 class History:
-    """The recent steps, in order of stamp, and in order of arrival within one stamp."""
+    """The recent steps, in order of stamp. `simultaneous` has the order within one stamp."""
 
     def __init__(self, empty: Snapshot, counter: ids.IdCounter):
         self._base = empty
@@ -53,13 +53,18 @@ class History:
         """Whether the state before this stamp is still kept."""
         return self._base.stamp is None or stamp >= self._base.stamp
 
-    def insert(self, stamp: int, step: Step, stands_still: bool) -> Outcome:
+    def insert(
+        self, stamp: int, step: Step, stands_still: bool, ahead_of: Collection[str] = ()
+    ) -> Outcome:
         """Apply a scan at its stamp, and all later ones again.
 
-        `stands_still` says that the last scan of its input had about the same stamp.
+        `stands_still` says that the last scan of its input had about the same stamp. It goes
+        before the scans of the sensors `ahead_of` that have its stamp.
         """
         shown, undone = self.latest, []
-        while self._entries and self._entries[-1].outcome.stamp > stamp:
+        while self._entries and (newest := self._entries[-1].outcome).stamp >= stamp:
+            if newest.stamp == stamp and newest.sensor not in ahead_of:
+                break
             undone.append(self._entries.pop())
         undone.reverse()
         redone: list[_Entry] = []

@@ -150,6 +150,24 @@ def test_the_camera_sharpens_the_boxes_across_its_view():
     assert error(["lidar", "camera"]) < 0.8 * error(["lidar"])
 
 
+def test_which_sensor_of_a_stamp_comes_first_does_not_matter():
+    runs = [in_python(fused(), order) for order in (("lidar", "camera"), ("camera", "lidar"))]
+    for (one, _), (other, _) in zip(*runs, strict=True):
+        np.testing.assert_array_equal(one.means, other.means)
+    scans = [
+        (sensor, stamp, columns_of(fields, rows, SURE, "car"), {"sensor_pose": pose})
+        for stamp, pose, _, boxes, pixels in drive()
+        for sensor, fields, rows in (
+            ("lidar", LIDAR_FIELDS, boxes),
+            ("camera", CAMERA_FIELDS, pixels),
+        )
+    ]
+    smoothed = [fused().smooth_recording(each) for each in (scans, scans[::-1])]
+    for one, other in zip(*smoothed, strict=True):
+        assert len(one) == 3
+        np.testing.assert_array_equal(one.means, other.means)
+
+
 def test_a_csv_file_gives_what_python_does(tmp_path):
     pose_names = [f"sensor_{name}" for name in ("x", "y", "z", "roll", "pitch", "yaw")]
     with (tmp_path / "in.csv").open("w", newline="") as file:
@@ -157,7 +175,7 @@ def test_a_csv_file_gives_what_python_does(tmp_path):
         writer = csv.DictWriter(file, names)
         writer.writeheader()
         for stamp, pose, _, boxes, pixels in drive():
-            scans = ("lidar", LIDAR_FIELDS, boxes), ("camera", CAMERA_FIELDS, pixels)
+            scans = ("camera", CAMERA_FIELDS, pixels), ("lidar", LIDAR_FIELDS, boxes)
             for sensor, fields, rows in scans:
                 for row in rows.tolist():
                     cells = (stamp, sensor, SURE, "car", *pose, *row)
@@ -193,7 +211,7 @@ def through_the_pipeline(order, size=(WIDTH, HEIGHT)):
 
 @pytest.mark.parametrize("order", [("lidar", "camera"), ("camera", "lidar")])
 def test_messages_with_camera_info_and_tf_give_what_python_does(order):
-    rig, (*_, (expected, _)) = through_the_pipeline(order), in_python(fused(), order)
+    rig, (*_, (expected, _)) = through_the_pipeline(order), in_python(fused())
     assert rig.published[-1].ids.tolist() == [1, 2, 3]
     np.testing.assert_allclose(rig.published[-1].means, expected.means, atol=1e-6)
     assert rig.count("accepted", "camera") > 0.9 * rig.count("detections", "camera") > 0
