@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
+from kalman_tracker import Tracker
 from kalman_tracker.parameters.files import load_settings
 from support import messages
 from support.box_scenes import CAMERA_FIELDS, LIDAR_FIELDS, columns_of, preset
@@ -162,7 +163,13 @@ def test_which_sensor_of_a_stamp_comes_first_does_not_matter():
             ("camera", CAMERA_FIELDS, pixels),
         )
     ]
-    smoothed = [fused().smooth_recording(each) for each in (scans, scans[::-1])]
+    # Without merging, the smoother iterates, and applies the detections of each step again.
+    turning = {
+        "motion": {"model": "constant_turn_rate", "axes": "x y z", "static": "length width height"}
+    }
+    sensors = {k: v for k, v in load_settings(PRESET).given.items() if k.startswith("sensors.")}
+    values = turning | sensors | {"sensors.camera": CALIBRATION, "tracks.confirm_evidence": 1.0}
+    smoothed = [Tracker.from_dict(values).smooth_recording(each) for each in (scans, scans[::-1])]
     for one, other in zip(*smoothed, strict=True):
         assert len(one) == 3
         np.testing.assert_array_equal(one.means, other.means)
