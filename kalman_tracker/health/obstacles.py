@@ -10,11 +10,11 @@ import numpy as np
 from kalman_tracker.arrays import Ints
 from kalman_tracker.health.counters import InputCounters
 from kalman_tracker.health.fit import misfit_cure, slowness
-from kalman_tracker.parameters.settings import Settings
 from kalman_tracker.tracking.association.jipda import is_probabilistic
-from kalman_tracker.tracking.class_names import ClassNames
+from kalman_tracker.tracking.class_names import ClassNames, normalised
+from kalman_tracker.tracking.engine import Engine
 from kalman_tracker.tracking.scan import Outcome, Scan
-from kalman_tracker.tracking.scores import log_odds, log_odds_of
+from kalman_tracker.tracking.scores import Scale, log_odds, log_odds_of
 
 
 @dataclass
@@ -38,7 +38,7 @@ class Fates:
     started_keys: set[int] = field(default_factory=set)
     was_confirmed: bool = False  # a track of this class, before smoothing
 
-    def add(self, scan: Scan, outcome: Outcome, rows: Ints, tracked: Ints) -> None:
+    def add(self, scan: Scan, outcome: Outcome, rows: Ints, tracked: Ints, scale: Scale) -> None:
         """Count these rows of a scan, of which the `tracked` hit or started a track."""
         own = np.zeros(outcome.detections, bool)
         own[rows] = True
@@ -54,16 +54,19 @@ class Fates:
                 rows, tracked = rows[~scan.unscored[rows]], tracked[~scan.unscored[tracked]]
             self.best_score = float(np.fmax.reduce(scan.scores[rows], initial=self.best_score))
             self.scored += len(tracked)
-            self.log_odds += float(log_odds(scan.scores[tracked]).sum())
+            self.log_odds += float(log_odds(scale.probabilities(scan.scores[tracked])).sum())
 
 
 class Obstacles:
     """Follows one label's way through the settings: scores, initiation, then confirmation."""
 
     def __init__(
-        self, settings: Settings, name: str, label: str, counters: InputCounters, smoothing: bool
+        self, engine: Engine, name: str, label: str, counters: InputCounters, smoothing: bool
     ):
-        self._settings, self._name = settings, name
+        self._settings = settings = engine.settings
+        self._name, self._scale = name, engine.score_scale(name) or Scale.PROBABILITY
+        learned = {normalised(each): own for each, own in engine.learned(name).items()}
+        self._learned_neutral = learned.get(normalised(label), {}).get("neutral_score")
         self._class = ClassNames(settings.classes).section_of(label) or label
         self._sensor, self._key = settings.sensors[name], f"sensors.{name}"
         self._counts, self._smoothing = counters.counts, smoothing
@@ -103,8 +106,10 @@ class Obstacles:
         if sensor.starts_tracks and best < (start := self._setting("start_score", self._key))[1]:
             limits.append(start)
         neutral = self._setting("neutral_score", self._key)
-        usual = fates.log_odds / fates.scored if fates.scored else log_odds_of(best)
-        is_doubted = self._by_evidence and usual < log_odds_of(neutral[1])
+        usual = float(log_odds(self._scale.probabilities(np.array(best))))
+        usual = fates.log_odds / fates.scored if fates.scored else usual
+        is_learned = self._settings.is_learned(neutral[0])
+        is_doubted = self._by_evidence and not is_learned and usual < log_odds_of(neutral[1])
         if limits:
             keys = " and ".join(f"{k} from {v:g}" for k, v in limits + [neutral] * is_doubted)
             yield f"They score too low, {best:.3g} at best: if they are real, lower {keys}."
@@ -112,6 +117,12 @@ class Obstacles:
             yield (
                 f"They score about {1 / (1 + math.exp(-usual)):.2f}, which counts against a track: "
                 f"if they are real, lower {neutral[0]} from {neutral[1]:g} to below that."
+            )
+        elif self._learned_neutral and usual < log_odds_of(self._learned_neutral):
+            section = f"classes.{self._class[:80]}" if self._class else self._key
+            yield (
+                f"They score about {1 / (1 + math.exp(-usual)):.2f}, and such tracks have seldom "
+                f"lasted: if they are real, set {section}.neutral_score to below that."
             )
 
     def _tracks(self, fates: Fates) -> Iterator[str]:

@@ -10,6 +10,7 @@ from kalman_tracker.health.obstacles import Fates, Obstacles
 from kalman_tracker.health.problem import MIN_SAMPLES, WARN, Problem
 from kalman_tracker.tracking.engine import Engine
 from kalman_tracker.tracking.scan import Outcome, Scan
+from kalman_tracker.tracking.scores import Scale
 
 _MOST_LABELS = 100
 _MANY = 100  # detections of a class that is there for only a part of the time
@@ -42,12 +43,13 @@ class Unpublished:
         rows, keys = outcome.owners()
         started = rows[len(outcome.matches.keys) :]
         ids, classes = self._engine.published(keys)
+        scale = self._engine.score_scale(self._sensor) or Scale.PROBABILITY
         for label in sorted(pending):
             if label not in self._fates and len(self._fates) == _MOST_LABELS:
                 self._make_room()
             own = labels == label
             fates = self._fates.setdefault(label, Fates(self._counters.counts["scans"] - 1))
-            fates.add(scan, outcome, wanted[own[wanted]], rows[own[rows]])
+            fates.add(scan, outcome, wanted[own[wanted]], rows[own[rows]], scale)
             fates.heard = self._counters.heard
             shown = own[rows] & (ids != 0)
             if self._smoothing:
@@ -101,7 +103,9 @@ class Unpublished:
             is_last_word = over and not rank and not self.has_published
             if not (is_last_word or self._are_many(fates, over)):
                 continue
-            obstacles = Obstacles(settings, self._sensor, label, self._counters, self._smoothing)
+            obstacles = Obstacles(
+                self._engine, self._sensor, label, self._counters, self._smoothing
+            )
             if self.has_published and fates.was_confirmed and any(obstacles.by_score(fates)):
                 continue  # false tracks on weak detections, which smoothing is there to remove
             if not (texts := list(obstacles.of(fates))):

@@ -114,7 +114,7 @@ class Pipeline:
             self._stage.catch_up(now)
         prefix = f"{name}: " if name else ""
         return [
-            status_of(prefix + each, each, counters, self.settings, self._check(each, tracking))
+            status_of(prefix + each, each, counters, self.engine, self._check(each, tracking))
             for each, counters in self._stage.counters.items()
         ]
 

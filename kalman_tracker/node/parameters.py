@@ -70,8 +70,10 @@ class NodeParameters:
         defaults = {
             key: _ros_value(declaration.default)
             for key, (declaration, _) in schema.entries(settings).items()
-            # One with no value would be dumped as null, which ROS cannot load.
+            # One with no value would be dumped as null, which ROS cannot load,
+            # and one that is learned would be dumped as if it were stated.
             if key not in self.given and declaration.default is not None
+            if not settings.is_learned(key)
         }
         for key in self._defaults - defaults.keys() - self.given.keys():
             if self._node.has_parameter(key):

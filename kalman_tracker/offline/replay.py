@@ -60,7 +60,7 @@ class Replay:
 
     def summary(self) -> Iterator[str]:
         """What became of each input's detections."""
-        return self.tally.lines(self._monitor.counters, self.statuses)
+        return self.tally.lines(self._engine, self._monitor.counters, self.statuses)
 
     def tracks(self) -> Iterator[Tracks]:
         """The tracks at each distinct stamp, after all of that stamp's scans."""

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 
 from kalman_tracker.arrays import Ints
 from kalman_tracker.health.counters import InputCounters
+from kalman_tracker.health.learned import learned_lines
 from kalman_tracker.health.status import Status
 from kalman_tracker.parameters.settings import CONTROL
 from kalman_tracker.tracking.engine import Engine
@@ -58,7 +59,7 @@ class Tally:
         self.ids.update(tracks.ids.tolist())
 
     def lines(
-        self, inputs: Mapping[str, InputCounters], statuses: Sequence[Status]
+        self, engine: Engine, inputs: Mapping[str, InputCounters], statuses: Sequence[Status]
     ) -> Iterator[str]:
         """A few for each input. A bag's `statuses` count the messages that never became a scan."""
         values = {status.name: status.values for status in statuses}
@@ -83,3 +84,4 @@ class Tally:
                     f"{counts['below_score']:.0f} below min_score"
                 )
                 yield f"  {counted(len(self.ids_by_sensor[name] & self.ids), 'track')} published"
+                yield from (f"  {line}" for line in learned_lines(engine, name))

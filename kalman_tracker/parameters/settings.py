@@ -23,6 +23,8 @@ CONTROL = "control"  # the name under which control input travels, as if it were
 # Every ROS 2 node has these, so they may stand in the file.
 ROS_OWN_KEYS = ("use_sim_time", "start_type_description_service", "qos_overrides")
 
+LEARNED_KEYS = {"neutral_score": "scores", "Q_scale": "agility", "coast_time": "coasting"}
+
 
 @dataclass(frozen=True)
 class Settings:
@@ -72,6 +74,11 @@ class Settings:
         """The sensors, and the control input if there is one."""
         control = {CONTROL: self.control} if self.control.fields else {}
         return {**self.sensors, **control}
+
+    def is_learned(self, key: str) -> bool:
+        """Whether `tracks.learn` takes the place of this key's default."""
+        subject = LEARNED_KEYS.get(key.rpartition(".")[2])
+        return subject in self.tracks.learn and key not in self.given
 
     def changed(self, values: Mapping[str, Any]) -> "Settings":
         """Return settings with these values replaced. None takes a key away."""

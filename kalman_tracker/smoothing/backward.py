@@ -126,7 +126,7 @@ def _retrodicted(
         return now
     belief, span = stepper.estimator.start(moments, later.stamp), (now.stamp, later.stamp)
     motion, control = stepper.model.motion, transition.step.control
-    step = stepper.predictor.time_step(belief, table.classes, motion, span, control)
+    step = stepper.predictor.time_step(belief, table, motion, span, control)
     unknown = np.ones(moments.means.shape, dtype=bool)
     earlier = rts.back_without_prior(stepper.model.space, step, moments, unknown, moments)
     if not earlier.are_finite().all():

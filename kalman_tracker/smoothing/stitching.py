@@ -126,8 +126,8 @@ def _arrivals(stepper: Stepper, tracklets: Tracklets, rows: Ints, gaps: Ints) ->
 
 def _predicted(stepper: Stepper, tracklets: Tracklets, rows: Ints, gap: int) -> Gaussians:
     estimator, control = stepper.estimator, np.zeros(len(stepper.settings.control.fields))
-    belief, classes = estimator.start(take(tracklets.last, rows), 0), tracklets.table.classes[rows]
-    step = stepper.predictor.time_step(belief, classes, stepper.model.motion, (0, gap), control)
+    belief, table = estimator.start(take(tracklets.last, rows), 0), take(tracklets.table, rows)
+    step = stepper.predictor.time_step(belief, table, stepper.model.motion, (0, gap), control)
     return estimator.moments(estimator.predict(belief, step))
 
 

@@ -84,7 +84,7 @@ class Trajectories:
             own = slice(row, row + 1)
             belief = stepper.estimator.start(Gaussians(means[own], P[own]), stamp)
             step = stepper.predictor.time_step(
-                belief, table.classes[own], self._motion, span, self._control
+                belief, take(table, np.array([row])), self._motion, span, self._control
             )
             P[row] += share[row] * (1 - share[row]) * step.noise(means[own]).reshape(P.shape[1:])
         return table._replace(misses=table.misses + 1), Gaussians(means, P)

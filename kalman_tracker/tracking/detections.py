@@ -16,7 +16,10 @@ from kalman_tracker.parameters.settings import Settings
 from kalman_tracker.tracking.measurement_noise import MeasurementNoise
 from kalman_tracker.tracking.per_class import PerClass
 from kalman_tracker.tracking.scan import CARRIED, LARGEST_VALUE, Scan
+from kalman_tracker.tracking.scores import Scale, ScoreRange
 from kalman_tracker.tracking.where import where_of
+
+_NO_SCORES = ScoreRange()
 
 
 class Detections(NamedTuple):
@@ -39,6 +42,10 @@ class Detections(NamedTuple):
     identities: Texts | None = None  # only where they decide the association
     carried: Floats | None = None  # (M, len(CARRIED)), NaN where not detected
     carried_names: frozenset[str] = frozenset()
+    # Where scores are learned:
+    score_range: ScoreRange = _NO_SCORES  # of the sensor, up to and with this scan
+    evidence: Floats | None = None  # (M,) the log odds that each one is true
+    patience: int = 0  # the misses in a row that a tentative track outlives
     # What the sensor's earlier scans say of this one:
     repeats: bool = False  # it has the very values of the last
     bunched: int = 0  # nanoseconds; a track that it has hit within them gains no proof from it
@@ -48,6 +55,11 @@ class Detections(NamedTuple):
     def received(self) -> int:
         """The number of detections in the scan."""
         return len(self.z) + self.invalid + self.below_score + self.excluded
+
+    @property
+    def scale(self) -> Scale:
+        """How the sensor wrote the scores, which are probabilities here."""
+        return self.score_range.scale
 
     def noise(self, rows: Ints) -> Floats:
         """R of the given detections."""
@@ -85,26 +97,31 @@ class Preprocessor:
         self._sensor, self._limit, self._single = sensor, settings.limits.detections, single
         least = -np.inf if own.start_score is None else own.start_score
         self._start_scores = PerClass(settings, "start_score", least)
+        self._finds_scale = "scores" in settings.tracks.learn
         self._by_id = own.associate_by_id and (isinstance(model, Mapped) or not single)
         # A sensor that works in its own frame leaves its poses there, so only sizes can be carried.
         own_frame = ("z", "roll", "pitch", "yaw") if sensor.in_sensor_frame else ()
         pixels = ("width", "height") if model.in_pixels else ()
         self._carried = frozenset(CARRIED).difference(own_frame, pixels, model.state.names)
 
-    def detections(self, scan: Scan) -> Detections:
+    def detections(self, scan: Scan, earlier: ScoreRange = _NO_SCORES) -> Detections:
         """Raises InputError if the scan as a whole is of no use."""
         sensor = self._sensor
         h, z = self._measurements(scan)
-        R, units = self.noise.of(scan, h.space.names, z)
+        raw = scan.scores
+        if raw is not None and scan.unscored is not None:
+            raw = np.where(scan.unscored, np.nan, raw)
+        score_range, scores, telling = earlier, raw, raw
+        if self._finds_scale and raw is not None:
+            score_range = earlier.including(raw)
+            scores = score_range.scale.probabilities(raw)
+            telling = None if score_range.scale is Scale.CONSTANT else scores
+        R, units = self.noise.of(scan, h.space.names, z, telling)
         wanted = self.where(scan, sensor, len(z)) if self.where else all_true(len(z))
         rows, valid_count = _usable_rows(scan, z, R, wanted, sensor.settings.min_score)
         wanted_count = int(np.count_nonzero(wanted))
-        scores, classes = _taken(scan.scores, rows), _taken(scan.classes, rows)
-        if scores is not None and scan.unscored is not None:
-            scores = np.where(_taken(scan.unscored, rows), np.nan, scores)
-        weak = (
-            np.zeros(len(rows), bool) if scores is None else scores < self._start_scores.of(classes)
-        )
+        raw, classes = _taken(raw, rows), _taken(scan.classes, rows)
+        weak = np.zeros(len(rows), bool) if raw is None else raw < self._start_scores.of(classes)
         carried = self._carried.intersection(scan.columns)
         is_lone = len(z) == 1 and (scan.lone or sensor.settings.one_per_message)
         return Detections(
@@ -120,11 +137,12 @@ class Preprocessor:
             lone=is_lone and not self._single,
             weak=weak,
             units=_taken(units, rows),
-            scores=scores,
+            scores=_taken(scores, rows),
             classes=classes,
             identities=_taken(scan.identities, rows) if self._by_id else None,
             carried=_carried(scan, carried, rows) if carried else None,
             carried_names=carried,
+            score_range=score_range,
         )
 
     def _measurements(self, scan: Scan) -> tuple[MeasurementFunction, Floats]:

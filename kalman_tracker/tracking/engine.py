@@ -15,6 +15,7 @@ from kalman_tracker.tracking.management.ids import IdCounter
 from kalman_tracker.tracking.out_of_sequence import History
 from kalman_tracker.tracking.requirements import dead_ends
 from kalman_tracker.tracking.scan import LARGEST_VALUE, Outcome, Scan
+from kalman_tracker.tracking.scores import Scale, ScoreRange
 from kalman_tracker.tracking.search_windows import SearchWindows, search_windows
 from kalman_tracker.tracking.simultaneous import last_sensors
 from kalman_tracker.tracking.stamp_jitter import RecentScans
@@ -69,6 +70,7 @@ class Engine:
         self._last_stamps: dict[str, int] = {}
         self._last_scans: dict[str, tuple[Scan, Detections]] = {}
         self._recent = dict.fromkeys(self.sensors, RecentScans())
+        self._score_ranges = dict.fromkeys(self.sensors, ScoreRange())
 
     def retune(self, settings: Settings) -> None:
         """Go on with new values of live parameters. After an error, nothing has changed."""
@@ -98,6 +100,15 @@ class Engine:
         """Advice on settings that are valid, but may not be what was meant."""
         return [*model_warnings(self.settings), *dead_ends(self.settings)]
 
+    def learned(self, sensor: str) -> dict[str, dict[str, float]]:
+        """The values that `tracks.learn` has put in place of defaults, by class and by key."""
+        learner, learned = self.stepper.learner, self.history.latest.learned
+        return learner.in_use(learned, sensor) if learner and learned else {}
+
+    def score_scale(self, sensor: str) -> Scale | None:
+        """How a sensor's scores are being read; None unless they are learned."""
+        return self._score_ranges[sensor].scale if "scores" in self.settings.tracks.learn else None
+
     def process(self, scan: Scan) -> Outcome:
         """Take in a scan. After an InputError, nothing has changed."""
         if abs(scan.stamp) > LARGEST_STAMP:
@@ -108,7 +119,9 @@ class Engine:
             )
             step, count = partial(self._steer, scan.stamp, values), len(values)
         else:
-            usable = self.stepper.preprocessors[self._sensor(scan.sensor).name].detections(scan)
+            preprocessor = self.stepper.preprocessors[self._sensor(scan.sensor).name]
+            usable = preprocessor.detections(scan, self._score_ranges[scan.sensor])
+            self._score_ranges[scan.sensor] = usable.score_range
             self._recent[scan.sensor], usable = self._recent[scan.sensor].after(
                 usable, self.stepper, self.history.latest
             )

@@ -92,13 +92,14 @@ class MeasurementNoise:
             R is None or is_isotropic(sensor.fields, R) for R in (sensor.R, *by_class.values())
         )
 
-    def of(self, scan: Scan, names: tuple[str, ...], z: Floats) -> tuple[Floats, Floats | None]:
+    def of(
+        self, scan: Scan, names: tuple[str, ...], z: Floats, scores: Floats | None
+    ) -> tuple[Floats, Floats | None]:
         """R over the fields that a scan has measured, and each detection's noise unit."""
         units = noise_units(self._unit, names, z)
         if scan.noise is not None:
             R = self.completed(scan)
         elif self._R is not None:
-            scores = scan.scores
             if scores is not None and scan.unscored is not None:
                 scores = np.where(scan.unscored, 0.5, scores)
             R = self._from_file(scan.classes, scores, units, scan.rotated_by)

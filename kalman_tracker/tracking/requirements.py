@@ -7,11 +7,12 @@ from kalman_tracker.filters.estimator import Estimator
 from kalman_tracker.models.model import Model, Sensor
 from kalman_tracker.parameters import schema
 from kalman_tracker.parameters.declaration import suggestion
-from kalman_tracker.parameters.settings import Settings
+from kalman_tracker.parameters.settings import LEARNED_KEYS, Settings
 from kalman_tracker.tracking.association.ambiguity import SIDES
 from kalman_tracker.tracking.association.jipda import is_probabilistic
 from kalman_tracker.tracking.image.boxes import BOX
 from kalman_tracker.tracking.image.camera_motion import PLACE
+from kalman_tracker.tracking.learning.agility import VELOCITIES
 
 _NEED_EVIDENCE = (
     "confirm_evidence",
@@ -61,6 +62,7 @@ def check_requirements(settings: Settings, model: Model, estimator: Estimator) -
                     f"{suggestion(sensor, model.sensors)}"
                 )
             _refuse_noises(f"classes.{name}.R.{sensor}", model.sensors[sensor])
+    _check_learning(settings, states)
     for each in model.sensors.values():
         _check_sensor(each, settings.tracks.noise_unit, states)
     if is_probabilistic(settings) and (reason := estimator.why_not_blended):
@@ -103,6 +105,23 @@ def require_smoothing(estimator: Estimator, wish: str) -> None:
         raise ParameterError(
             f"{wish}, but filter.type {estimator.name} cannot be smoothed: {reason}. "
             f"Use ekf, ukf or imm."
+        )
+
+
+def _check_learning(settings: Settings, states: tuple[str, ...]) -> None:
+    subjects = settings.tracks.learn
+    for subject in subjects:
+        if subject not in (known := tuple(LEARNED_KEYS.values())):
+            raise ParameterError(f"tracks.learn names {subject!r}. {suggestion(subject, known)}")
+    if "scores" in subjects and settings.tracks.confirm_evidence is None:
+        raise ParameterError(
+            "tracks.learn has scores, but tracks are not judged by evidence: set "
+            "tracks.confirm_evidence, to 3 say."
+        )
+    if "agility" in subjects and not {*VELOCITIES} & {*states}:
+        raise ParameterError(
+            f"tracks.learn has agility, which needs one of {' '.join(VELOCITIES)}, but the state "
+            f"is {' '.join(states)}: remove it."
         )
 
 

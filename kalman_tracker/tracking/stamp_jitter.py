@@ -130,12 +130,12 @@ def _is_plausible(
         return True
     scan, moments = scans[-1], stepper.estimator.moments
     rows, _ = _nearest(points, scan.h.measure(moments(now.tracks.belief).means), scan)
-    belief, classes = take(now.tracks.belief, rows), now.tracks.table.classes[rows]
+    belief, table = take(now.tracks.belief, rows), take(now.tracks.table, rows)
     motion, sigmas = scan.sensor.motion, _sigmas(scan)
     # The modes' average would rule out what a rare, agile one allows.
     for mode in motion.modes.values() if isinstance(motion, ModeSet) else [motion]:
         first, second = (
-            stepper.predictor.time_step(belief, classes, mode, (a.stamp, b.stamp), now.control)
+            stepper.predictor.time_step(belief, table, mode, (a.stamp, b.stamp), now.control)
             for a, b in pairwise(scans)
         )
         w = first.dt / (first.dt + second.dt)

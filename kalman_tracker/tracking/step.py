@@ -19,6 +19,8 @@ from kalman_tracker.tracking.association.jipda import Jipda, is_probabilistic
 from kalman_tracker.tracking.association.landmarks import match_to_map
 from kalman_tracker.tracking.detections import Detections, Preprocessor, shared_identity
 from kalman_tracker.tracking.image.camera_motion import follow_camera
+from kalman_tracker.tracking.learning.episode import Episode
+from kalman_tracker.tracking.learning.learner import Learned, Learner
 from kalman_tracker.tracking.management.batch_initiation import BatchInitiator
 from kalman_tracker.tracking.management.class_vote import class_groups
 from kalman_tracker.tracking.management.coasting import Coasting
@@ -50,6 +52,7 @@ class Stepper:
         self._batches = BatchInitiator(settings, model, estimator)
         self.manager = TrackManager(settings, model, estimator)
         self.coasting = Coasting(settings, self.manager, estimator)
+        self.learner = Learner(settings, estimator) if settings.tracks.learn else None
 
     def _registration(self, sensor: Sensor) -> Registration:
         gnn = Gnn(self.settings)
@@ -68,10 +71,13 @@ class Stepper:
     def observe(self, before: Snapshot, scan: Detections, serial: int) -> tuple[Snapshot, Outcome]:
         """Take in one scan. `serial` is unique to it."""
         estimator, initiator, manager = self.estimator, self.initiator, self.manager
+        learner = self.learner
 
         # Predict
-        now = self.predict(before, scan.stamp, scan.sensor.motion)
-        scan = adaptive_noise.scaled(scan, now.noise_scales)
+        now = predicted = self.predict(before, scan.stamp, scan.sensor.motion)
+        scan, learned = adaptive_noise.scaled(scan, now.noise_scales), now.learned
+        if learner and learned:
+            learned, scan = learner.weigh(learned, scan)
         now, scan, restate = self._registrations[scan.sensor.name](now, scan)
         table, belief = prior = now.tracks
 
@@ -92,6 +98,13 @@ class Stepper:
         # Initiate
         tracks, births = initiator.initiate(updated, association, scan, serial)
         tracks, located = self._batches.locate(now, tracks, hits, births, scan)
+
+        # Learn
+        if learner and learned:
+            episode = Episode.of(scan, before, tracks.table, learned.codes, hits, missed, births)
+            learned = learner.after(learned, predicted, tracks, episode)
+            tracks = learner.with_agility(learned, tracks)
+            now = now._replace(learned=learned)
 
         # Manage
         tracks, merged = manager.manage(tracks, hits, births.detections, scan)
@@ -148,7 +161,8 @@ class Stepper:
     def empty(self) -> Snapshot:
         """The state before the first scan."""
         control = np.zeros(len(self.settings.control.fields))
-        return Snapshot(None, self.initiator.from_prior(0, 0), control, 0, {}, frozenset(), None)
+        tracks, learned = self.initiator.from_prior(0, 0), Learned() if self.learner else None
+        return Snapshot(None, tracks, control, 0, {}, frozenset(), None, learned=learned)
 
     def predict(self, before: Snapshot, stamp: int, motion: MotionModel) -> Snapshot:
         """Drop the tracks that have timed out, and predict the rest."""
@@ -160,7 +174,7 @@ class Stepper:
             return before._replace(prediction=None)
         table, belief = self.manager.without_timed_out(before.tracks, stamp)
         span = before.stamp, stamp
-        step = self.predictor.time_step(belief, table.classes, motion, span, before.control)
+        step = self.predictor.time_step(belief, table, motion, span, before.control)
         prediction = Prediction(step, table.keys, belief, self.estimator.predict(belief, step))
         tracks = self.manager.without_diverged(TrackSet(table, prediction.after))
         return before._replace(stamp=stamp, tracks=tracks, prediction=prediction)
@@ -193,4 +207,5 @@ def _after(
         Correction(scan.h, matches.keys, hits.z, hits.R),
         restarted,
         now.has_height or (len(scan.z) > 0 and bears_on_height(scan.sensor.measurement)),
+        now.learned,
     )

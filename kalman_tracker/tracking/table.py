@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -11,6 +11,9 @@ from kalman_tracker.filters.beliefs import Belief, join, take
 from kalman_tracker.models.motion.base import TimeStep
 from kalman_tracker.models.sensors.base import MeasurementFunction
 from kalman_tracker.tracking.scan import CARRIED
+
+if TYPE_CHECKING:
+    from kalman_tracker.tracking.learning.learner import Learned
 
 NO_KEYS = np.empty(0, np.int64)
 NEVER = -(2**62)  # before any stamp
@@ -33,6 +36,7 @@ class TrackTable(NamedTuple):
     evidence: Floats  # the track score, within bounds; 0 unless tracks are judged by it
     total_evidence: Floats  # the track score without bounds
     existence: Floats  # under PDA and JPDA, the probability of its target; else NaN
+    agility: Floats  # the learned factor on its Q
     classes: Texts
     class_votes: Floats
     rivals: Texts  # each a `Rivals`
@@ -76,6 +80,7 @@ def blank_table(count: int, voters: int) -> TrackTable:
         evidence=zeros,
         total_evidence=zeros,
         existence=zeros + np.nan,
+        agility=zeros + 1.0,
         classes=blank,
         class_votes=zeros,
         rivals=np.full(count, None),
@@ -152,3 +157,4 @@ class Snapshot(NamedTuple):
     correction: Correction | None = None  # None after a control input
     restarted: Ints = NO_KEYS  # the tracks whose state this scan has replaced, and not updated
     has_height: bool = False  # a detection has come that bears on z
+    learned: "Learned | None" = None  # with `tracks.learn`

@@ -95,7 +95,8 @@ class View(NamedTuple):
         )
         with np.errstate(all="ignore"):
             span = self.stamp, stamp
-            step = stepper.predictor.time_step(self.belief, self.classes, motion, span, u)
+            table = take(self.snapshot.tracks.table, self.rows)
+            step = stepper.predictor.time_step(self.belief, table, motion, span, u)
             belief = stepper.estimator.predict(self.belief, step)
             finite = stepper.estimator.is_finite(belief)
         return self._replace(stamp=stamp, belief=belief)._where(finite)

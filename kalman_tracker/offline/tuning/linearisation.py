@@ -130,7 +130,7 @@ class Lineariser:
             motion = sensor.motion if sensor else stepper.model.motion
             stamps = (moment.before.stamp or 0, moment.scan.stamp)
             step = stepper.predictor.time_step(
-                old.belief, old.table.classes, motion, stamps, moment.before.control
+                old.belief, old.table, motion, stamps, moment.before.control
             )
             return modes.steps(stepper.estimator, step)
 

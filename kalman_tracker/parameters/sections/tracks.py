@@ -9,6 +9,7 @@ from kalman_tracker.parameters.declaration import (
     integer,
     matrix,
     named,
+    names,
     number,
     seconds,
     text,
@@ -25,6 +26,10 @@ class TrackSettings:
         "Track initiation. `two_detections` takes the velocity from two-point differencing. "
         "`auto` does so until the heading of a `speed` and `yaw` state is measured, and so does "
         "`one_detection`, unless `motion.x0` gives a heading.",
+    )
+    learn: tuple[str, ...] = names(
+        "What to [learn](learning.md) for each class while running: any of `scores`, `agility` and "
+        "`coasting`. A `neutral_score`, `Q_scale` or `coast_time` that the file states is kept."
     )
     confirm_hits: int = integer(
         3,

@@ -72,6 +72,8 @@ class Gnn:
         rounds = [~later, later]
         if detections.scores is not None:
             weak = detections.weak[rows]
+            if detections.evidence is not None:
+                weak |= detections.evidence[rows] < 0.0
             rounds = [~(later | weak), later ^ weak, later & weak]
         return cascade(self.assign, tracks, rows, gains, (allowed & each for each in rounds))
 

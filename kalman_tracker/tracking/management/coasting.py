@@ -21,7 +21,9 @@ class Coasting:
         self._rules, self._manager, self._estimator = settings.tracks, manager, estimator
         self._single = settings.targets == "single"
         self._timeout = to_nanoseconds(settings.tracks.timeout)
-        self._times = PerClass(settings, "coast_time", settings.tracks.coast_time, to_nanoseconds)
+        self._learns = settings.is_learned("tracks.coast_time")
+        usual = -1.0 if self._learns else settings.tracks.coast_time
+        self._times = PerClass(settings, "coast_time", usual, to_nanoseconds)
         self._place = estimator.space.indices(("x", "y", "z"))
         self._size = estimator.space.indices(sizes(estimator.space.names))
 
@@ -30,7 +32,11 @@ class Coasting:
         table = snapshot.tracks.table
         if self._single:
             return table.confirmed & (stamp - snapshot.heard <= self._timeout)
-        recent = (table.misses == 0) | (table.seen >= stamp - self._times.of(table.classes))
+        times = self._times.of(table.classes)
+        if self._learns and (learned := snapshot.learned) and np.count_nonzero(table.misses):
+            own = learned.returns.of(learned.codes.of(table.classes, len(table.keys)))
+            times = np.where(times < 0, own, times)
+        recent = (table.misses == 0) | (table.seen >= stamp - times)
         shown: Mask = table.confirmed & recent & (table.evidence >= 0.0)
         return shown if stamp == snapshot.stamp else shown & self._manager.in_time(table, stamp)
 

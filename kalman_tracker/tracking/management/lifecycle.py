@@ -43,7 +43,7 @@ class _HitTest:
     def __init__(self, settings: Settings):
         self._hits = settings.tracks.confirm_hits
 
-    def __call__(self, table: TrackTable) -> _Verdict:
+    def __call__(self, table: TrackTable, scan: Detections) -> _Verdict:
         return _Verdict(table, table.hits >= self._hits, table.misses < _TENTATIVE_MISSES)
 
 
@@ -54,8 +54,10 @@ class _ScoreTest:
         self._hits = settings.tracks.confirm_hits
         self._enough = PerClass(settings, "confirm_evidence", settings.tracks.confirm_evidence or 0)
 
-    def __call__(self, table: TrackTable) -> _Verdict:
+    def __call__(self, table: TrackTable, scan: Detections) -> _Verdict:
         proven = (table.hits >= self._hits) & (table.evidence >= self._enough.of(table.classes))
+        if scan.patience:  # only by following weak detections can it be learned that they are true
+            return _Verdict(table, proven, table.misses <= scan.patience)
         return _Verdict(table, proven, table.evidence > LEAST_EVIDENCE)
 
 
@@ -65,11 +67,11 @@ class _ExistenceTest:
     def __init__(self, other: _HitTest | _ScoreTest):
         self._other = other
 
-    def __call__(self, table: TrackTable) -> _Verdict:
+    def __call__(self, table: TrackTable, scan: Detections) -> _Verdict:
         new = np.isnan(table.existence)
         at_birth = _BIRTHS / max(int(np.count_nonzero(new)), 1)
         existence = np.where(new, at_birth, table.existence)
-        proven = self._other(table).proven & (existence >= _SURE_EXISTENCE)
+        proven = self._other(table, scan).proven & (existence >= _SURE_EXISTENCE)
         # Hits that have not raised a track's existence were clutter, so each one raises the bar.
         bar = np.minimum(_GIVEN_UP * 2.0 ** np.minimum(table.hits, 10), 1.0)
         return _Verdict(table._replace(existence=existence), proven, existence >= bar * at_birth)
@@ -148,7 +150,7 @@ class TrackManager:
         return self.without_diverged(self._judge(tracks, is_hit, scan)), restarted
 
     def _judge(self, tracks: TrackSet, is_hit: Mask, scan: Detections) -> TrackSet:
-        table, proven, viable = self._test(tracks.table)
+        table, proven, viable = self._test(tracks.table, scan)
         confirmed = table.confirmed | proven
         keep = confirmed | viable
         contest = self._reacquisition and self._reacquisition.contest(table, proven, is_hit, scan)

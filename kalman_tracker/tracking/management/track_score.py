@@ -65,7 +65,9 @@ class TrackScore:
         fits, weights = np.zeros(len(rows)), self._fit_weights.of(classes)
         fits[: len(hits.tracks)] = hits.log_ratios(scan)
         gains = fits * np.where(weights == 0, 1.0, weights)  # or no unscored track could confirm
-        if scan.scores is not None:
+        if scan.evidence is not None:
+            gains = fits * weights + scan.evidence[rows]
+        elif scan.scores is not None:
             odds = log_odds(scan.scores[rows]) - self._neutrals[scan.sensor.name].of(classes)
             gains = np.where(np.isnan(odds), gains, fits * weights + odds)
         gains *= counts
