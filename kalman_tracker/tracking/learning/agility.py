@@ -17,7 +17,7 @@ from kalman_tracker.tracking.table import NO_KEYS, rows_of
 
 VELOCITIES = ("vx", "vy", "speed")
 _WINDOW = 0.499 * NANOSECONDS  # half a second, even if stamps are rounded
-_MARGIN = 3.0  # manoeuvres have heavy tails, and too small a Q loses the target
+_MARGIN = 5.0  # manoeuvres have heavy tails, and too small a Q loses the target
 _LARGEST_RATIO = 9.0  # so that one wrong association weighs little
 _GAIN = 2.0  # a filter's corrections follow its Q in part, which hides half of the error
 _FIRST, _MOST = 5.0, 100.0  # windows: the weight of the file's Q, and of all that came before
@@ -52,9 +52,7 @@ class Agility(NamedTuple):
             starts[is_open], sums[is_open] = self.starts[rows[is_open]], self.sums[rows[is_open]]
         sums[hit] += corrections
 
-        # A young track's corrections tell of P0, and a doubtful one's of clutter.
-        is_sound = table.confirmed[hit] & (table.evidence[hit] >= 0.0)
-        sound = hit[is_sound & (stamp - table.born[hit] >= _WINDOW)]
+        sound = hit[table.confirmed[hit] & (table.evidence[hit] >= 0.0)]  # not clutter
         due = sound[stamp - starts[sound] >= _WINDOW]
         learned = self._with_windows(sums[due], episode.codes[due], episode.classes)
         starts[due] = stamp

@@ -7,15 +7,16 @@ class, Platt scaling turns the settled trials into
 
     logit P(lasts) = slope logit(score) + intercept
 
-with a prior that takes scores at their word. A break is a run of misses too long for chance, going
-by how often the sensor misses the targets that it scores best.
+with a prior that takes scores at their word. True targets leave and are hidden too, so the sensor's
+best detections set the standard: the neutral score is the one that lasts half as often as they do,
+and a break is a run of misses that they seldom have by chance.
 """
 
 import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import expit
+from scipy.special import expit, logit
 
 from kalman_tracker.arrays import NANOSECONDS, Floats, Ints
 from kalman_tracker.filters.beliefs import take
@@ -24,16 +25,15 @@ from kalman_tracker.tracking.learning.episode import Episode
 from kalman_tracker.tracking.scores import Scale
 from kalman_tracker.tracking.table import NO_KEYS, rows_of
 
-_LASTING = 1.5  # seconds, on average
+_LASTING = 2.0  # seconds, on average
 _MOST_SETTLED = 0.5  # by one hit, so that lasting takes a slow sensor two scans on average
-# True targets leave and are hidden too: about 0.8 of them last. Half of that is even odds.
-NEUTRAL = math.log(0.4 / 0.6)
 _PRIOR, _PRIOR_PRECISION = np.array([1.0, 0.0]), np.array([8.0, 3.0])  # slope and intercept
 _LEAST_SLOPE = 0.05
 _KNOTS = np.linspace(-8.0, 8.0, 33)  # of logit(score); a trial is shared between the nearest two
 _POWERS = _KNOTS[:, None] ** np.arange(3)
-_BEST = 0.25  # the share of detections that count as the best
-_PRIOR_HITS = 20.0
+_BEST, _WORST = 0.25, 0.05  # shares of a sensor's detections
+_PRIOR_HITS, _PRIOR_LASTED, _PRIOR_BROKE = 20.0, 8.0, 2.0  # of the best
+_EVEN = float(logit(_PRIOR_LASTED / (_PRIOR_LASTED + _PRIOR_BROKE) / 2))
 _CHANCE_BREAKS = 0.3  # allowed in a lasting time
 _MOST_PATIENCE = 10
 
@@ -63,6 +63,7 @@ class Calibration(NamedTuple):
 
     scale: Scale
     stamp: int
+    neutrals: Floats = np.array([_EVEN])  # (C,): logits
     lines: Floats = _PRIOR[None]  # (C, 2): slope and intercept
     lasted: Floats = np.zeros((1, len(_KNOTS)))  # (C, K)
     broke: Floats = np.zeros((1, len(_KNOTS)))
@@ -70,20 +71,15 @@ class Calibration(NamedTuple):
     patience: int = 1  # misses in a row that break a track
     trials: Trials = Trials()
 
-    def evidence(self, logits: Floats, codes: Ints, classes: int) -> Floats:
-        """The log odds that each detection is true."""
-        slopes, intercepts = grown(self.lines, classes, _PRIOR).take(codes, axis=0).T
-        evidence: Floats = slopes * logits + (intercepts - NEUTRAL)
-        return evidence
+    def neutrals_of(self, codes: Ints) -> Floats:
+        """The logit of the neutral score, for detections of these classes."""
+        neutrals: Floats = np.append(self.neutrals, _EVEN).take(codes, mode="clip")
+        return neutrals
 
-    def neutral_scores(self) -> dict[int, float]:
-        """As probabilities, for the classes that have settled trials."""
-        if self.scale is Scale.CONSTANT:
-            return {}
-        slopes, intercepts = self.lines.T
-        scores = expit((NEUTRAL - intercepts) / slopes).tolist()
+    def known(self) -> dict[int, float]:
+        """The neutral scores, as probabilities, of the classes that have settled trials."""
         settled = np.flatnonzero((self.lasted + self.broke).sum(axis=1)).tolist()
-        return {code: scores[code] for code in settled}
+        return {code: float(expit(self.neutrals[code])) for code in settled}
 
     def after(self, episode: Episode, logits: Floats) -> "Calibration":
         """Settle trials by this scan, and open one for each of its detections that has a track."""
@@ -112,8 +108,12 @@ class Calibration(NamedTuple):
         if len(held := (rows >= 0).nonzero()[0]) < len(rows):
             trials = take(trials, held)
         lines = _refitted(grown(self.lines, episode.classes, _PRIOR), lasted, lasted + broke)
-        patience = _patience(next_scans, shares.min()) if len(hit) else self.patience
-        return Calibration(self.scale, stamp, lines, lasted, broke, next_scans, patience, trials)
+        best = _best(next_scans)
+        patience = _patience(next_scans[:, best], shares.min()) if len(hit) else self.patience
+        neutrals = _neutrals(lines, lasted[:, best].sum(), broke[:, best].sum(), next_scans)
+        return Calibration(
+            self.scale, stamp, neutrals, lines, lasted, broke, next_scans, patience, trials
+        )
 
 
 def _open(trials: Trials, rows: Ints, logits: Floats, stamp: int) -> None:
@@ -141,11 +141,26 @@ def _refitted(lines: Floats, successes: Floats, trials: Floats) -> Floats:
     return refitted
 
 
+def _best(next_scans: Floats) -> slice:
+    """The knots of the best detections."""
+    hits = next_scans[0, ::-1].cumsum()
+    return slice(-1 - int(hits.searchsorted(_BEST * hits[-1])), None)
+
+
+def _neutrals(lines: Floats, lasted: float, broke: float, next_scans: Floats) -> Floats:
+    """Where each line gives half the rate at which the best detections have lasted."""
+    rate = (lasted + _PRIOR_LASTED) / (lasted + broke + _PRIOR_LASTED + _PRIOR_BROKE)
+    # A line that is nearly flat gets there far below any score, which would make all of them proof.
+    counts = next_scans.sum(axis=0).cumsum()
+    lowest = min(_KNOTS[counts.searchsorted(_WORST * counts[-1])] - 1.0, 0.0)
+    neutrals: Floats = np.maximum((logit(rate / 2) - lines[:, 1]) / lines[:, 0], lowest)
+    return neutrals
+
+
 def _patience(next_scans: Floats, share: float) -> int:
     """The fewest misses in a row that chance seldom gives. `share` is what one hit settles."""
-    hits, misses = next_scans[:, ::-1].cumsum(axis=1)
-    best = hits.searchsorted(_BEST * hits[-1])
-    miss_rate = misses[best] / (hits[best] + misses[best] + _PRIOR_HITS)
+    hits, misses = next_scans.sum(axis=1).tolist()
+    miss_rate = misses / (hits + misses + _PRIOR_HITS)
     if not (miss_rate and share):
         return 1
     return min(math.ceil(math.log(_CHANCE_BREAKS * share) / math.log(miss_rate)), _MOST_PATIENCE)

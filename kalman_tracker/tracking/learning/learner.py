@@ -11,13 +11,15 @@ from kalman_tracker.filters.estimator import Estimator
 from kalman_tracker.parameters.settings import Settings
 from kalman_tracker.tracking.detections import Detections
 from kalman_tracker.tracking.learning.agility import VELOCITIES, Agility
-from kalman_tracker.tracking.learning.calibration import NEUTRAL, Calibration
+from kalman_tracker.tracking.learning.calibration import Calibration
 from kalman_tracker.tracking.learning.class_codes import ClassCodes
 from kalman_tracker.tracking.learning.episode import Episode
 from kalman_tracker.tracking.learning.returns import Returns
 from kalman_tracker.tracking.per_class import PerClass
 from kalman_tracker.tracking.scores import Scale, log_odds
 from kalman_tracker.tracking.table import Snapshot, TrackSet
+
+_UNSCORED = 1.0  # the evidence of a detection whose score says nothing: a few confirm a track
 
 
 class Learned(NamedTuple):
@@ -63,14 +65,14 @@ class Learner:
         calibrations, logits = learned.calibrations, _logits(scan)
         if name not in calibrations or calibrations[name].scale is not scan.scale:
             calibrations = {**calibrations, name: Calibration(scan.scale, scan.stamp)}
-        own = codes.of(scan.classes, len(logits))
-        evidence = calibrations[name].evidence(logits, own, len(codes.names))
-        if scan.scores is None or scan.scale is Scale.CONSTANT:
-            # Clutter cannot be told by its score, and must not silence the targets among it.
-            evidence = np.maximum(evidence, -NEUTRAL)
+        neutrals = calibrations[name].neutrals_of(codes.of(scan.classes, len(logits)))
+        evidence = np.full(len(logits), _UNSCORED)
         if scan.scores is not None:
-            stated = log_odds(scan.scores) - log_odds(self._neutrals[name].of(scan.classes))
-            evidence = np.where(np.isnan(stated), evidence, stated)
+            stated = log_odds(self._neutrals[name].of(scan.classes))
+            if scan.scale is Scale.CONSTANT:
+                neutrals = np.full(len(logits), np.nan)
+            odds = log_odds(scan.scores) - np.where(np.isnan(stated), neutrals, stated)
+            evidence = np.where(np.isnan(odds), evidence, odds)
         patience = max(each.patience for each in calibrations.values())
         scan = scan._replace(evidence=evidence, patience=patience)
         return learned._replace(codes=codes, calibrations=calibrations), scan
@@ -110,7 +112,9 @@ class Learner:
     def in_use(self, learned: Learned, sensor: str) -> dict[str, dict[str, float]]:
         """By class, the learned values of the keys that the file does not state."""
         calibration = learned.calibrations.get(sensor)
-        neutrals = calibration.neutral_scores() if calibration else {}
+        neutrals = (
+            calibration.known() if calibration and calibration.scale is not Scale.CONSTANT else {}
+        )
         found: dict[str, dict[str, float]] = {}
         for key, stated, values in (
             ("neutral_score", self._neutrals[sensor], neutrals),

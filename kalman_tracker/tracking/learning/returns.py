@@ -14,7 +14,7 @@ from kalman_tracker.tracking.learning.class_codes import grown
 from kalman_tracker.tracking.learning.episode import Episode
 
 _EDGES = (0.02 * NANOSECONDS * np.arange(24) ** 2).astype(np.int64)  # of gaps, up to 10 s
-_LIKELY = 0.55
+_LIKELY = 0.5
 _PRIOR_LOSSES = 2.0
 
 
