@@ -12,7 +12,7 @@ from kalman_tracker.tracking.association.ambiguity import SIDES
 from kalman_tracker.tracking.association.jipda import is_probabilistic
 from kalman_tracker.tracking.image.boxes import BOX
 from kalman_tracker.tracking.image.camera_motion import PLACE
-from kalman_tracker.tracking.learning.agility import VELOCITIES
+from kalman_tracker.tracking.learning.agility import velocities
 
 _NEED_EVIDENCE = (
     "confirm_evidence",
@@ -118,10 +118,10 @@ def _check_learning(settings: Settings, states: tuple[str, ...]) -> None:
             "tracks.learn has scores, but tracks are not judged by evidence: set "
             "tracks.confirm_evidence, to 3 say."
         )
-    if "agility" in subjects and not {*VELOCITIES} & {*states}:
+    if "agility" in subjects and not velocities(states):
         raise ParameterError(
-            f"tracks.learn has agility, which needs one of {' '.join(VELOCITIES)}, but the state "
-            f"is {' '.join(states)}: remove it."
+            f"tracks.learn has agility, which needs a velocity, but the state is "
+            f"{' '.join(states)}: remove it."
         )
 
 

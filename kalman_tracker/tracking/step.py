@@ -74,7 +74,7 @@ class Stepper:
         learner = self.learner
 
         # Predict
-        now = predicted = self.predict(before, scan.stamp, scan.sensor.motion)
+        now = self.predict(before, scan.stamp, scan.sensor.motion)
         scan, learned = adaptive_noise.scaled(scan, now.noise_scales), now.learned
         if learner and learned:
             learned, scan = learner.weigh(learned, scan)
@@ -102,7 +102,7 @@ class Stepper:
         # Learn
         if learner and learned:
             episode = Episode.of(scan, before, tracks.table, learned.codes, hits, missed, births)
-            learned = learner.after(learned, predicted, tracks, episode)
+            learned = learner.after(learned, prior, tracks, episode)
             tracks = learner.with_agility(learned, tracks)
             now = now._replace(learned=learned)
 

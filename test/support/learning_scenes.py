@@ -11,6 +11,7 @@ LEARNING = {
     "tracks.confirm_evidence": 2.0,
     "tracks.fit_weight": 0.0,
     "motion.P0": "1 1 1 1",
+    "sensors.lidar.gate": 0.999999,  # or an outlier with a high score is confirmed as a duplicate
 }
 
 

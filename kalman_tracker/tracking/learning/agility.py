@@ -11,17 +11,23 @@ from typing import NamedTuple
 import numpy as np
 
 from kalman_tracker.arrays import NANOSECONDS, Floats, Ints
+from kalman_tracker.models.motion.kinematic import derivative_name
 from kalman_tracker.tracking.learning.class_codes import grown
 from kalman_tracker.tracking.learning.episode import Episode
 from kalman_tracker.tracking.table import NO_KEYS, rows_of
 
-VELOCITIES = ("vx", "vy", "speed")
 _WINDOW = 0.499 * NANOSECONDS  # half a second, even if stamps are rounded
 _MARGIN = 5.0  # manoeuvres have heavy tails, and too small a Q loses the target
 _LARGEST_RATIO = 9.0  # so that one wrong association weighs little
 _GAIN = 2.0  # a filter's corrections follow its Q in part, which hides half of the error
 _FIRST, _MOST = 5.0, 100.0  # windows: the weight of the file's Q, and of all that came before
 _LIMIT = math.log(100.0)
+
+
+def velocities(states: tuple[str, ...]) -> list[str]:
+    """The speed and the rates among the states: a box that changes shape is agile too."""
+    rates = {"speed", *(derivative_name(name, 1) for name in states)}
+    return [name for name in states if name in rates]
 
 
 class Agility(NamedTuple):

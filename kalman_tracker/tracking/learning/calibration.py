@@ -25,7 +25,7 @@ from kalman_tracker.tracking.learning.episode import Episode
 from kalman_tracker.tracking.scores import Scale
 from kalman_tracker.tracking.table import NO_KEYS, rows_of
 
-_LASTING = 2.0  # seconds, on average
+_LASTING = 1.0  # seconds, on average
 _MOST_SETTLED = 0.5  # by one hit, so that lasting takes a slow sensor two scans on average
 _PRIOR, _PRIOR_PRECISION = np.array([1.0, 0.0]), np.array([8.0, 3.0])  # slope and intercept
 _LEAST_SLOPE = 0.05

@@ -10,14 +10,14 @@ from kalman_tracker.filters import linalg
 from kalman_tracker.filters.estimator import Estimator
 from kalman_tracker.parameters.settings import Settings
 from kalman_tracker.tracking.detections import Detections
-from kalman_tracker.tracking.learning.agility import VELOCITIES, Agility
+from kalman_tracker.tracking.learning.agility import Agility, velocities
 from kalman_tracker.tracking.learning.calibration import Calibration
 from kalman_tracker.tracking.learning.class_codes import ClassCodes
 from kalman_tracker.tracking.learning.episode import Episode
 from kalman_tracker.tracking.learning.returns import Returns
 from kalman_tracker.tracking.per_class import PerClass
 from kalman_tracker.tracking.scores import Scale, log_odds
-from kalman_tracker.tracking.table import Snapshot, TrackSet
+from kalman_tracker.tracking.table import TrackSet
 
 _UNSCORED = 1.0  # the evidence of a detection whose score says nothing: a few confirm a track
 
@@ -48,7 +48,7 @@ class Learner:
 
     def __init__(self, settings: Settings, estimator: Estimator):
         self._estimator = estimator
-        self._velocities = estimator.space.indices(VELOCITIES)
+        self._velocities = estimator.space.indices(velocities(estimator.space.names))
         self._subjects = settings.tracks.learn
         self._Q_scales = PerClass(settings, "Q_scale", np.nan)
         self._coast_times = _stated(settings, "tracks.coast_time", settings.tracks.coast_time)
@@ -78,16 +78,16 @@ class Learner:
         return learned._replace(codes=codes, calibrations=calibrations), scan
 
     def after(
-        self, learned: Learned, predicted: Snapshot, tracks: TrackSet, episode: Episode
+        self, learned: Learned, prior: TrackSet, tracks: TrackSet, episode: Episode
     ) -> Learned:
-        """Learn from a scan. `tracks` begin with those of `predicted`, now updated."""
+        """Learn from a scan. `tracks` begin with those of `prior`, now updated."""
         codes, calibrations, agility, returns = learned
         if "scores" in self._subjects:
             name = episode.scan.sensor.name
             own = calibrations[name].after(episode, _logits(episode.scan))
             calibrations = {**calibrations, name: own}
         if "agility" in self._subjects:
-            before = self._velocity(predicted.tracks, episode.hit)
+            before = self._velocity(prior, episode.hit)
             after = self._velocity(tracks, episode.hit)
             corrections = np.stack([after[0] - before[0], before[1] - after[1]], axis=1)
             agility = agility.after(episode, corrections)

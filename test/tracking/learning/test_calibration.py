@@ -90,7 +90,9 @@ def test_scores_that_never_vary_leave_it_to_the_hits(score):
 
 
 def test_scores_of_only_0_and_1_are_told_apart():
-    rows = [(t, places, np.repeat([1.0, 0.0], 10)) for t, places, _ in among_clutter(6, 0, scans=30)]
+    rows = [
+        (t, places, np.repeat([1.0, 0.0], 10)) for t, places, _ in among_clutter(6, 0, scans=30)
+    ]
     assert [len(tracks) for tracks in feed(learner(), rows)] == [10] * 30
 
 
