@@ -5,28 +5,27 @@
     motion:
       model: constant_velocity
       axes: x y width height
-      Q: 0.04*dt 0.04*dt 0.09*dt 0.03*dt 0.5*dt 0.2*dt 0.0004*dt 0.002*dt
-      P0: 1 1 1 1 170 0.2 0.5 2
+      Q: 0.06*dt 0.03*dt 0.09*dt 0.03*dt 0.25*dt 0.07*dt 0.002*dt 0.002*dt
+      P0: 1 1 1 1 9 1 1 1
     sensors:
       camera:
         topic: detections
         type: vision_msgs/Detection2DArray
         fields: x y width height
-        R: 0.01 0.008 0.009 0.01    # at score 0.5
-        score_noise: 0.3
+        R: 0.003 0.004 0.025 0.016   # at score 0.5
+        score_noise: 0.25
         gate: 0.99999
         detection_probability: 0.75
-        clutter_density: 0.005
-        overlap_weight: 5.0
-        min_overlap: 0.05
+        clutter_density: 0.25
+        overlap_weight: 9.0
+        min_overlap: 0.07
         occlusion: true
-        camera_motion: 2000.0       # variance of the image shift, pixels²/s; 0 for a fixed camera
+        camera_motion: 400.0        # variance of the image shift, pixels²/s; 0 for a fixed camera
     tracks:
       learn: scores agility coasting
       noise_unit: height
       confirm_hits: 1
-      confirm_evidence: 2.5
-      max_evidence: 13.0
+      confirm_evidence: 2.0
+      max_evidence: 20.0
       fit_weight: 0.0
-      tentative_timeout: 1.5
-      timeout: 2.5
+      timeout: 3.0

@@ -142,8 +142,8 @@ def _refitted(lines: Floats, successes: Floats, trials: Floats) -> Floats:
 
 
 def _best(next_scans: Floats) -> slice:
-    """The knots of the best detections."""
-    hits = next_scans[0, ::-1].cumsum()
+    """The knots of the best. Each counts by its score, or a flood of junk would be among them."""
+    hits = (next_scans[0] * expit(_KNOTS))[::-1].cumsum()
     return slice(-1 - int(hits.searchsorted(_BEST * hits[-1])), None)
 
 
