@@ -20,7 +20,7 @@
         overlap_weight: 9.0
         min_overlap: 0.07
         occlusion: true
-        camera_motion: 400.0        # variance of the image shift, pixels²/s; 0 for a fixed camera
+        camera_motion: 1000.0       # variance of the image shift, pixels²/s; 0 for a fixed camera
     tracks:
       learn: scores agility coasting
       noise_unit: height

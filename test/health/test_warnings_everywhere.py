@@ -6,9 +6,13 @@ import numpy as np
 import pytest
 
 from support.front_ends import case, everywhere, parameters, track
+from support.released import V1
 from support.trackers import LIDAR
 
-CAMERA_BOXES, LIDAR_BOXES = parameters("camera_boxes"), parameters("lidar_boxes")
+# These state their thresholds, and learn nothing.
+CAMERA_BOXES, LIDAR_BOXES = (
+    parameters(V1 / "presets" / f"{name}_boxes.yaml") for name in ("camera", "lidar")
+)
 
 
 def walker(count=40, period=0.1, sigma=0.1, sensor="lidar", y=0.0, **more):
@@ -39,6 +43,14 @@ def keys_in(text):
 def test_a_sound_run_is_silent(way, tmp_path):
     assert track(way, LIDAR, walker(), tmp_path) == ([], 1)
     assert track(way, LIDAR_BOXES, street(0.99), tmp_path) == ([], 2)
+
+
+@everywhere
+@pytest.mark.parametrize("unit", [1, 100])
+def test_the_presets_publish_modest_scores_and_a_slow_camera_without_advice(way, unit, tmp_path):
+    scans = [(*head, row | {"score": unit * np.r_[row["score"]]}) for *head, row in street(0.6)]
+    assert track(way, parameters("lidar_boxes"), scans, tmp_path) == ([], 2)
+    assert track(way, parameters("camera_boxes"), person(1.0, 0.0, 20), tmp_path) == ([], 1)
 
 
 @everywhere

@@ -5,7 +5,7 @@ import pytest
 from scipy.stats import chi2
 
 from kalman_tracker.smoothing import stitching
-from support.box_scenes import Shot, all_ids, lidar_boxes, preset, run
+from support.box_scenes import Shot, all_ids, hand_set, lidar_boxes, preset, run
 from support.trackers import lidar_tracker, xy
 
 
@@ -18,21 +18,23 @@ def drive(places, scores=0.999, kinds="car"):
     ]
 
 
-def both_ways(shots, changes=None):
-    return [run(preset("lidar_boxes", changes), "lidar", shots, smooth) for smooth in (False, True)]
+def both_ways(shots, changes=None, tracker=preset):
+    return [
+        run(tracker("lidar_boxes", changes), "lidar", shots, smooth) for smooth in (False, True)
+    ]
 
 
 def test_a_track_that_proves_itself_late_is_shown_from_its_first_detection():
-    online, smoothed = both_ways(drive([(5, 5)] * 30, [0.6] * 8 + [0.999] * 22))
+    online, smoothed = both_ways(drive([(5, 5)] * 30, [0.6] * 8 + [0.999] * 22), None, hand_set)
     assert not all_ids(online[:8])
     assert [tracks.ids.tolist() for tracks in smoothed] == [[1]] * 30
 
 
 def test_a_flash_that_was_published_online_is_left_out():
     shots = drive([(5, 5)] * 2 + [None] * 5)
-    online, smoothed = both_ways(shots)
+    online, smoothed = both_ways(shots, None, hand_set)
     assert (all_ids(online), all_ids(smoothed)) == ({1}, set())
-    assert all_ids(both_ways(shots, {"classes.car.smoothed_evidence": 5.0})[1]) == {1}
+    assert all_ids(both_ways(shots, {"classes.car.smoothed_evidence": 5.0}, hand_set)[1]) == {1}
 
 
 def interrupted(after, gap=15):

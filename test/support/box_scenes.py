@@ -7,6 +7,7 @@ from scipy.optimize import linear_sum_assignment
 
 from kalman_tracker import Tracker
 from kalman_tracker.parameters.files import load_settings
+from support.released import V1
 
 LIDAR_FIELDS = ("x", "y", "z", "yaw", "length", "width", "height")
 CAMERA_FIELDS = ("x", "y", "width", "height")
@@ -21,6 +22,11 @@ class Shot(NamedTuple):
 
 def preset(name, changes=None):
     return Tracker.from_dict(load_settings(name).changed(changes or {}).given)
+
+
+def hand_set(name, changes=None):
+    """The first release's preset, which states its thresholds and learns nothing."""
+    return preset(str(V1 / "presets" / f"{name}.yaml"), changes)
 
 
 def columns_of(fields, rows, scores, classes=None):

@@ -7,7 +7,7 @@ import pytest
 from scipy.spatial.distance import cdist
 
 from kalman_tracker import ParameterError
-from support.box_scenes import identity_f1, panning, preset, run, street
+from support.box_scenes import hand_set, identity_f1, panning, preset, run, street
 from support.trackers import lidar_tracker, positions
 
 
@@ -16,20 +16,31 @@ def counting_hits(min_score):
     changes = {f"tracks.{name}": None for name in rules}
     changes |= {f"classes.pedestrian.{name}": None for name in (*rules, "neutral_score")}
     changes |= {"sensors.lidar.neutral_score": None, "sensors.lidar.min_score": min_score}
-    return preset("lidar_boxes", changes)
+    return hand_set("lidar_boxes", changes)
 
 
 @pytest.mark.parametrize("seed", range(2))
 def test_evidence_beats_a_threshold_per_scan_and_smoothing_beats_both(seed):
     shots = list(street(seed))
     online, smoothed = (
-        identity_f1(shots, run(preset("lidar_boxes"), "lidar", shots, smooth), 1.0)
+        identity_f1(shots, run(hand_set("lidar_boxes"), "lidar", shots, smooth), 1.0)
         for smooth in (False, True)
     )
     for min_score in (0.0, 0.7, 0.9):
         assert identity_f1(shots, run(counting_hits(min_score), "lidar", shots), 1.0) < online
     assert online > 0.93
     assert smoothed > 0.98
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_the_preset_learns_to_publish_fewer_ghosts_and_keeps_every_car(seed):
+    shots, unlearned = list(street(seed)), {"tracks.learn": None, "tracks.coast_time": 0.3}
+    with_it, without = (
+        np.concatenate([t["y"] for t in run(preset("lidar_boxes", own), "lidar", shots)[50:]])
+        for own in ({}, unlearned)
+    )
+    assert (with_it < 33).sum() == (without < 33).sum()
+    assert (with_it > 33).sum() < (without > 33).sum()
 
 
 # A track within `radius` is on a target. That is under half the gap between two targets.

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from kalman_tracker import Tracker
-from support.box_scenes import all_ids, camera_boxes, lidar_boxes, preset
+from support.box_scenes import all_ids, camera_boxes, hand_set, lidar_boxes, preset
 from support.trackers import lidar_tracker, xy
 
 IN_HEIGHTS = {
@@ -33,7 +33,7 @@ def test_the_tracks_scale_with_the_noise_unit(kind, stated):
 
 @pytest.mark.parametrize("height", [20.0, 200.0])
 def test_the_noise_unit_still_scales_the_rest_when_R_comes_with_the_scan(height):
-    tracker, rng, R = preset("camera_boxes"), np.random.default_rng(0), (0.01 * height) ** 2
+    tracker, rng, R = hand_set("camera_boxes"), np.random.default_rng(0), (0.01 * height) ** 2
     shown = [
         tracker.update("camera", k / 30, walker(height, k, rng), R=R * np.eye(4)) for k in range(60)
     ]

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from kalman_tracker.tracking.image.boxes import covered_shares, overlaps
-from support.box_scenes import all_ids, camera_boxes, identity_f1, panning, preset, run
+from support.box_scenes import all_ids, camera_boxes, hand_set, identity_f1, panning, preset, run
 from support.trackers import lidar_tracker, xy
 
 FIXED = {"sensors.camera.camera_motion": None}
@@ -32,7 +32,7 @@ def test_overlap_and_cover_agree_with_counting_pixels():
 
 
 def standing(changes, box=(500, 500, 40, 100)):
-    tracker = preset("camera_boxes", FIXED | changes)
+    tracker = hand_set("camera_boxes", FIXED | changes)
     for step in range(30):
         tracker.update("camera", step / 30, camera_boxes([box]))
     return tracker
@@ -83,13 +83,18 @@ def test_a_missed_track_stays_while_another_box_hides_it(cover_x, shown):
 @pytest.mark.parametrize("rate", [14, 30])
 def test_identities_hold_under_a_swinging_camera(rate):
     shots = list(panning(1, rate))
-    followed = run(preset("camera_boxes"), "camera", shots)
+    followed = run(hand_set("camera_boxes"), "camera", shots)
     assert identity_f1(shots, followed, 15) > 0.95
-    assert identity_f1(shots, run(preset("camera_boxes", FIXED), "camera", shots), 15) < 0.8
+    assert identity_f1(shots, run(hand_set("camera_boxes", FIXED), "camera", shots), 15) < 0.8
+
+
+def test_the_preset_follows_a_swinging_camera_too():
+    shots = list(panning(1, 30))
+    assert identity_f1(shots, run(preset("camera_boxes"), "camera", shots), 15) > 0.95
 
 
 def test_a_missed_track_moves_with_the_camera():
-    tracker = preset("camera_boxes")
+    tracker = hand_set("camera_boxes")
     for step in range(26):
         shift = 8.0 * max(step - 20, 0)
         rows = [(200 * k + shift, 500, 40, 100) for k in range(1 if step > 20 else 0, 8)]
@@ -101,7 +106,7 @@ def test_a_missed_track_moves_with_the_camera():
 
 def test_smoothing_keeps_the_shake_of_the_camera():
     shots = list(panning(2, 30, seconds=2.0))
-    smoothed = run(preset("camera_boxes"), "camera", shots, smooth=True)
+    smoothed = run(hand_set("camera_boxes"), "camera", shots, smooth=True)
     assert len(all_ids(smoothed)) == 10
     assert identity_f1(shots, smoothed, 4) > 0.95
 
@@ -116,7 +121,7 @@ def test_boxes_of_no_size_do_no_harm():
 
 
 def test_a_box_that_shrinks_on_while_missed_is_hidden_before_it_turns_inside_out():
-    tracker, shown = preset("camera_boxes", FIXED), []
+    tracker, shown = hand_set("camera_boxes", FIXED), []
     for step in range(100):
         rows = [(500, 500, 600, 900)] + [(500, 500, 64 - step, 200)] * (step < 60)
         shown.append(tracker.update("camera", step / 30, camera_boxes(rows)))

@@ -5,7 +5,7 @@ import pytest
 from scipy.special import logit
 from scipy.stats import multivariate_normal
 
-from support.box_scenes import all_ids, camera_boxes, lidar_boxes, preset
+from support.box_scenes import all_ids, camera_boxes, hand_set, lidar_boxes, preset
 from support.trackers import lidar_engine, lidar_tracker, scan, xy
 
 BY_EVIDENCE = {"tracks.confirm_hits": 1, "tracks.confirm_evidence": 3.0}
@@ -41,7 +41,7 @@ def test_evidence_is_the_sum_of_log_likelihood_ratios():
 
 def test_strong_evidence_confirms_at_once_modest_evidence_later_and_weak_not_for_seconds():
     def shown(score):
-        return [len(tracks) for tracks in parked(preset("lidar_boxes"), [score] * 30)]
+        return [len(tracks) for tracks in parked(hand_set("lidar_boxes"), [score] * 30)]
 
     assert shown(0.999) == [1] * 30
     assert 2 <= shown(0.9).index(1) <= 8
@@ -49,7 +49,7 @@ def test_strong_evidence_confirms_at_once_modest_evidence_later_and_weak_not_for
 
 
 def test_a_run_of_weak_detections_hides_a_track_and_strong_ones_bring_its_id_back():
-    shown = parked(preset("lidar_boxes"), [0.999] * 10 + [0.1] * 20 + [0.999] * 3)
+    shown = parked(hand_set("lidar_boxes"), [0.999] * 10 + [0.1] * 20 + [0.999] * 3)
     assert [shown[step].ids.tolist() for step in (9, 12, 29, 32)] == [[1], [1], [], [1]]
     assert not shown[12].coasting.any()
 
