@@ -31,7 +31,7 @@
         clip_boxes: true
         starts_tracks: false        # an image box has no depth
         noise_unit: height          # R and clutter_density are in box heights
-        R: 0.05^2 0.025^2 0.1^2 0.05^2
+        R: 0.1^2 0.05^2 0.15^2 0.1^2
         clutter_density: 0.01
         min_overlap: 0.5
         occlusion: true

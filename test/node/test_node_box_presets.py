@@ -47,3 +47,19 @@ def test_a_box_preset_tracks_vision_msgs(ros, sensor, shots, message):
     assert len(expected) > 4
     assert live["cov_x_x"] == pytest.approx(expected.covariances[:, 0, 0])
     assert live["vx"] == pytest.approx(expected["vx"])
+
+
+def test_the_diagnostics_show_what_is_learned_until_it_is_set(ros):
+    settings, key = load_settings("lidar_boxes"), "classes.car.neutral_score"
+    tracker = ros.start(dict(settings.given), arguments=["-p", "use_sim_time:=true"])
+    states = ros.listen("~/states")
+    publisher = ros.publisher("/detections", settings.sensors["lidar"].type)
+    for count, shot in enumerate(street(0, seconds=1.0), start=1):
+        percent = shot.columns | {"score": 100 * shot.columns["score"]}
+        publisher.publish(lidar_message(to_nanoseconds(100 + shot.stamp), percent))
+        states.wait(count)
+    _, values = tracker.status("lidar", lambda _, values: values["messages"] == "10")
+    assert values["score_scale"] == "percent" and 0 < float(values[key]) < 1
+    assert tracker.set({"sensors.lidar.neutral_score": 0.9}).successful
+    _, values = tracker.status("lidar", lambda _, values: key not in values)
+    assert "classes.car.Q_scale" in values
