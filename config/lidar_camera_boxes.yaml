@@ -54,7 +54,7 @@
     classes:
       pedestrian:
         R:
-          lidar: 0.035 0.035 0.1 5.0 0.6 0.06 0.06
+          lidar: 0.035 0.035 0.1 3.0 0.6 0.06 0.06
         P0: 100 100 1 4 4 0.1 1 1 1 1   # nobody walks at 10 m/s
         fit_weight: 0.0
         smoothed_evidence: 3.0

@@ -12,7 +12,7 @@ def learned_values(engine: Engine, name: str) -> dict[str, str]:
     scale = engine.score_scale(name)
     values = {"score_scale": scale.value} if scale else {}
     for label, own in sorted(engine.learned(name).items()):
-        section = f"classes.{label[:80]}." if label else ""
+        section = f"classes.{label[:80].replace('.', '_')}." if label else ""
         values |= {section + key: f"{value:.3g}" for key, value in own.items()}
     return values
 

@@ -16,7 +16,7 @@ from kalman_tracker.parameters.settings import Settings
 from kalman_tracker.tracking.measurement_noise import MeasurementNoise
 from kalman_tracker.tracking.per_class import PerClass
 from kalman_tracker.tracking.scan import CARRIED, LARGEST_VALUE, Scan
-from kalman_tracker.tracking.scores import Scale, ScoreRange
+from kalman_tracker.tracking.scores import Scale, ScoreRange, log_odds
 from kalman_tracker.tracking.where import where_of
 
 _NO_SCORES = ScoreRange()
@@ -60,6 +60,12 @@ class Detections(NamedTuple):
     def scale(self) -> Scale:
         """How the sensor wrote the scores, which are probabilities here."""
         return self.score_range.scale
+
+    def logits(self) -> Floats:
+        """Of the scores. A detection whose score says nothing stands at 0.5."""
+        if self.scores is None or self.scale is Scale.CONSTANT:
+            return np.zeros(len(self.z))
+        return log_odds(np.where(np.isnan(self.scores), 0.5, self.scores))
 
     def noise(self, rows: Ints) -> Floats:
         """R of the given detections."""

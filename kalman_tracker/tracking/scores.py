@@ -11,6 +11,7 @@ from kalman_tracker.arrays import Floats
 # Detectors round to 1.000, and none is really that sure.
 _LEAST, _MOST = 0.0005, 0.9995
 _LARGEST_LOGIT = 20.0  # that a network gives
+_FEW = 10  # scores above that, after which a long time of low ones counts for nothing
 _STRAYS = 0.02  # of the scores: so few out of range are faults, and do not change the scale
 
 
@@ -67,6 +68,6 @@ class ScoreRange(NamedTuple):
         """The plainest that explains them."""
         if self.least >= self.most:
             return Scale.CONSTANT
-        if self.large > _STRAYS * self.total:
-            return Scale.PERCENT
-        return Scale.LOGIT if self.outside > _STRAYS * self.total else Scale.PROBABILITY
+        if self.outside <= _STRAYS * self.total:
+            return Scale.PROBABILITY
+        return Scale.PERCENT if self.large > min(_STRAYS * self.total, _FEW) else Scale.LOGIT

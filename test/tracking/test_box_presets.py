@@ -7,7 +7,16 @@ import pytest
 from scipy.spatial.distance import cdist
 
 from kalman_tracker import ParameterError
-from support.box_scenes import hand_set, identity_f1, panning, preset, run, street
+from support.box_scenes import (
+    all_ids,
+    hand_set,
+    identity_f1,
+    lidar_boxes,
+    panning,
+    preset,
+    run,
+    street,
+)
 from support.trackers import lidar_tracker, positions
 
 
@@ -113,3 +122,32 @@ def test_each_target_keeps_one_id_of_its_own(sensor, order):
 def test_a_setting_that_could_have_no_effect_is_refused(changes, message):
     with pytest.raises(ParameterError, match=message):
         lidar_tracker(changes)
+
+
+def test_a_target_is_published_soon_after_a_minute_of_nothing_but_confident_clutter():
+    tracker, rng = preset("lidar_boxes"), np.random.default_rng(3)
+    for step in range(300):
+        clutter = lidar_boxes(rng.uniform([0, 20], [150, 160], (10, 2)), rng.uniform(0.6, 0.9, 10))
+        tracker.update("lidar", step / 5, clutter)
+    for step in range(300, 315):
+        tracks = tracker.update("lidar", step / 5, lidar_boxes([(5, 0)], 0.75))
+    assert positions(tracks).tolist() == [[5, 0]]
+
+
+@pytest.mark.parametrize("rate", [2, 10])
+def test_a_car_keeps_its_id_when_it_pulls_away_after_all_have_stood_still(rate):
+    tracker, rng, shown = preset("lidar_boxes"), np.random.default_rng(0), []
+    for stamp in np.arange(0, 35, 1 / rate):
+        places = np.c_[np.zeros(6), 8.0 * np.arange(6)]
+        places[0, 0] = 2.5 / 2 * max(stamp - 30, 0) ** 2
+        boxes = lidar_boxes(rng.normal(places, 0.05), rng.uniform(0.8, 0.95, 6))
+        shown.append(tracker.update("lidar", stamp, boxes))
+    assert len(all_ids(shown)) == 6
+
+
+def test_without_scores_one_box_is_not_published_and_two_are():
+    tracker = preset("lidar_boxes")
+    shown = [
+        tracker.update("lidar", k / 10, lidar_boxes([(5, 0), (50 * k, 99)], None)) for k in (0, 1)
+    ]
+    assert [len(tracks) for tracks in shown] == [0, 1]

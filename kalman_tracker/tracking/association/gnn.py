@@ -6,8 +6,11 @@ With Pd and Pg the probabilities of detection and of the gate:
     gain = log(Pd N(y; S) / clutter_density) - log(1 - Pd Pg) + overlap_weight IoU + log(r)
 
 r = 1 / (1 + exp(-evidence)) is the probability that a tentative track is real. It is 1 for a
-confirmed one, and without track scores. The likelihood ratio is PDA's, from Bar-Shalom, Daum and
-Huang, "The probabilistic data association filter", IEEE Control Systems Magazine, 2009.
+confirmed one, and without track scores. Where scores are learned, it is the detection's own score:
+a track that what was learned keeps from lasting could never put that right.
+
+The likelihood ratio is PDA's, from Bar-Shalom, Daum and Huang, "The probabilistic data association
+filter", IEEE Control Systems Magazine, 2009.
 """
 
 import math
@@ -53,7 +56,9 @@ class Gnn:
         if iou is not None:
             gains += sensor.overlap_weight * iou
         if self._by_evidence:
-            gains -= tentative * np.logaddexp(0.0, -table.evidence[tracks])
+            is_learned = detections.evidence is not None
+            odds = detections.logits()[rows] if is_learned else table.evidence[tracks]
+            gains -= tentative * np.logaddexp(0.0, -odds)
         fits = gains
         if not self._by_evidence:
             # Nothing says that clutter_density fits the units, so any pair beats none.

@@ -21,7 +21,7 @@ _MARGIN = 5.0  # manoeuvres have heavy tails, and too small a Q loses the target
 _LARGEST_RATIO = 9.0  # so that one wrong association weighs little
 _GAIN = 2.0  # a filter's corrections follow its Q in part, which hides half of the error
 _FIRST, _MOST = 5.0, 100.0  # windows: the weight of the file's Q, and of all that came before
-_LIMIT = math.log(100.0)
+_LIMITS = np.log([1 / 3, 100.0])  # a calm scene does not show what its targets can do
 
 
 def velocities(states: tuple[str, ...]) -> list[str]:
@@ -76,4 +76,4 @@ class Agility(NamedTuple):
         new = np.bincount(codes, informed.mean(axis=1), classes)
         counts = np.maximum(np.minimum(grown(self.counts, classes) + new, _MOST), new)
         logs = grown(self.logs, classes) + _GAIN * errors / (counts + _FIRST)
-        return np.clip(logs, -_LIMIT, _LIMIT), counts
+        return np.clip(logs, *_LIMITS), counts

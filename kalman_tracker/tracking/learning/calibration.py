@@ -92,7 +92,8 @@ class Calibration(NamedTuple):
         fresh = (trials.knots[each[trials.misses[each] == 0]] for each in (hit, missed))
         next_scans = kept * self.next_scans + [np.bincount(k, minlength=len(_KNOTS)) for k in fresh]
         trials.misses[missed] += 1
-        broken = missed[trials.misses[missed] >= self.patience]
+        is_over = stamp - trials.stamps[missed] >= _LASTING * NANOSECONDS  # before it times out
+        broken = missed[is_over | (trials.misses[missed] >= self.patience)]
 
         settled = np.zeros((2, episode.classes, len(rows)))
         settled[0, episode.codes[hit], hit] = shares
@@ -153,7 +154,7 @@ def _neutrals(lines: Floats, lasted: float, broke: float, next_scans: Floats) ->
     # A line that is nearly flat gets there far below any score, which would make all of them proof.
     counts = next_scans.sum(axis=0).cumsum()
     lowest = min(_KNOTS[counts.searchsorted(_WORST * counts[-1])] - 1.0, 0.0)
-    neutrals: Floats = np.maximum((logit(rate / 2) - lines[:, 1]) / lines[:, 0], lowest)
+    neutrals: Floats = ((logit(rate / 2) - lines[:, 1]) / lines[:, 0]).clip(lowest, _KNOTS[-1])
     return neutrals
 
 

@@ -19,7 +19,7 @@ from kalman_tracker.tracking.per_class import PerClass
 from kalman_tracker.tracking.scores import Scale, log_odds
 from kalman_tracker.tracking.table import TrackSet
 
-_UNSCORED = 1.0  # the evidence of a detection whose score says nothing: a few confirm a track
+_UNSCORED = 1.0  # the evidence of a detection whose score says nothing
 
 
 class Learned(NamedTuple):
@@ -29,13 +29,6 @@ class Learned(NamedTuple):
     calibrations: Mapping[str, Calibration] = {}  # by sensor
     agility: Agility = Agility()
     returns: Returns = Returns()
-
-
-def _logits(scan: Detections) -> Floats:
-    """A detection whose score says nothing stands at 0.5."""
-    if scan.scores is None or scan.scale is Scale.CONSTANT:
-        return np.zeros(len(scan.z))
-    return log_odds(np.where(np.isnan(scan.scores), 0.5, scan.scores))
 
 
 def _stated(settings: Settings, key: str, value: float) -> PerClass:
@@ -62,7 +55,7 @@ class Learner:
         codes, name = learned.codes.including(scan.classes), scan.sensor.name
         if "scores" not in self._subjects:
             return learned._replace(codes=codes), scan
-        calibrations, logits = learned.calibrations, _logits(scan)
+        calibrations, logits = learned.calibrations, scan.logits()
         if name not in calibrations or calibrations[name].scale is not scan.scale:
             calibrations = {**calibrations, name: Calibration(scan.scale, scan.stamp)}
         neutrals = calibrations[name].neutrals_of(codes.of(scan.classes, len(logits)))
@@ -84,7 +77,7 @@ class Learner:
         codes, calibrations, agility, returns = learned
         if "scores" in self._subjects:
             name = episode.scan.sensor.name
-            own = calibrations[name].after(episode, _logits(episode.scan))
+            own = calibrations[name].after(episode, episode.scan.logits())
             calibrations = {**calibrations, name: own}
         if "agility" in self._subjects:
             before = self._velocity(prior, episode.hit)

@@ -22,6 +22,7 @@ from kalman_tracker.tracking.management.merging import Merger, merges
 from kalman_tracker.tracking.management.reacquisition import Reacquisition, reacquires
 from kalman_tracker.tracking.management.track_score import LEAST_EVIDENCE, TrackScore
 from kalman_tracker.tracking.per_class import PerClass
+from kalman_tracker.tracking.scores import Scale
 from kalman_tracker.tracking.table import NO_KEYS, TrackSet, TrackTable
 from kalman_tracker.tracking.visibility import answerable
 
@@ -57,6 +58,8 @@ class _ScoreTest:
     def __call__(self, table: TrackTable, scan: Detections) -> _Verdict:
         proven = (table.hits >= self._hits) & (table.evidence >= self._enough.of(table.classes))
         if scan.patience:  # only by following weak detections can it be learned that they are true
+            if scan.scale is Scale.CONSTANT:  # without a score, one detection proves nothing
+                proven &= table.hits > 1
             return _Verdict(table, proven, table.misses <= scan.patience)
         return _Verdict(table, proven, table.evidence > LEAST_EVIDENCE)
 

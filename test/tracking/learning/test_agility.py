@@ -23,7 +23,7 @@ def wandering(seed, density, rate=10, scans=200, sigma=0.1):
         places, velocities = places + velocities * dt + noise[..., 0], velocities + noise[..., 1]
 
 
-@pytest.mark.parametrize("density", [0.05, 8.0])
+@pytest.mark.parametrize("density", [0.1, 8.0])
 def test_the_factor_is_the_true_one_with_its_margin(density):
     """With nearly exact detections a second apart, the corrections are the targets' own."""
     engine = learner({**AGILITY, "sensors.lidar.R": 1e-6, "sensors.lidar.gate": 1.0})

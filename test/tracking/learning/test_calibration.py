@@ -127,3 +127,8 @@ def test_the_steps_reach_the_maximum_of_the_posterior():
         lines = calibration._refitted(lines, successes[None], trials[None])
     assert lines[0] == pytest.approx(minimize(cost, [1.0, 0.0]).x, abs=1e-4)
     assert (np.diff(costs) <= 1e-9).all()
+
+
+def test_percent_is_noticed_soon_after_a_long_time_of_low_scores():
+    seen = ScoreRange().including(np.linspace(3, 15, 10_000)).including(np.full(11, 80.0))
+    assert seen.scale is Scale.PERCENT
