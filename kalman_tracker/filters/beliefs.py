@@ -22,6 +22,10 @@ class Gaussians(NamedTuple):
         finite: Mask = np.isfinite(self.covariances.sum(axis=(1, 2)) + self.means.sum(axis=1))
         return finite
 
+    def first(self, size: int) -> "Gaussians":
+        """The marginal of the first states."""
+        return Gaussians(self.means[:, :size], self.covariances[:, :size, :size])
+
 
 def take(columns: Columns, rows: Ints) -> Columns:
     return tuple.__new__(type(columns), [column.take(rows, 0) for column in columns])

@@ -7,6 +7,7 @@ import numpy as np
 
 from kalman_tracker.errors import ParameterError
 from kalman_tracker.filters import fixed_gain_building, h_infinity, monte_carlo
+from kalman_tracker.filters.biased import Biased
 from kalman_tracker.filters.estimator import Estimator
 from kalman_tracker.filters.imm import Imm
 from kalman_tracker.filters.iterated_ekf import IteratedEkf
@@ -35,6 +36,7 @@ _USERS = {
     "seed": ("particle", "rao_blackwell"),
     "sampled": ("rao_blackwell",),
 }
+_CARRY_BIASES = ("kf", "ekf", "ukf", "imm")
 
 
 def nonlinear_parts(model: Model) -> list[str]:
@@ -63,7 +65,15 @@ def build_estimator(settings: Settings, model: Model) -> Estimator:
             )
     if own.degrees_of_freedom is not None:
         _check_heavy_tails(settings)
-    return _BUILDERS[kind](kind, settings, model)
+    biased = [name for name, sensor in model.sensors.items() if sensor.bias.B is not None]
+    if biased and kind not in _CARRY_BIASES:
+        raise ParameterError(
+            f"sensors.{biased[0]}.bias.variance goes with filter.type "
+            f"{' or '.join(_CARRY_BIASES)}, but the filter is {kind}: "
+            f"add it to R, or change the type."
+        )
+    estimator = _BUILDERS[kind](kind, settings, model)
+    return Biased(estimator, len(model.bias_rates)) if biased else estimator
 
 
 def _check_heavy_tails(settings: Settings) -> None:

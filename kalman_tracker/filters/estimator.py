@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -12,6 +12,8 @@ from kalman_tracker.filters.beliefs import Belief, Gaussians
 from kalman_tracker.models.geometry.space import Space
 from kalman_tracker.models.motion.base import TimeStep
 from kalman_tracker.models.sensors.base import MeasurementFunction
+
+Source = tuple[MeasurementFunction, Floats]  # with its R
 
 
 class Estimator(ABC):
@@ -28,10 +30,15 @@ class Estimator(ABC):
 
     def __init__(self, space: Space):
         self.space = space
+        self.whole: Estimator = self  # the filter whose moments hold the sensors' biases too
 
     def start(self, prior: Gaussians, stamp: int) -> Belief:
         """The belief of new tracks."""
         return prior
+
+    def start_from(self, prior: Gaussians, stamp: int, sources: Sequence[Source]) -> Belief:
+        """The same, for states that were made from these measurements as if they had no bias."""
+        return self.start(prior, stamp)
 
     def moments(self, belief: Belief) -> Gaussians:
         """The mean and covariance of each track."""

@@ -73,7 +73,8 @@ class Imm(GaussianSumFilter):
         if not (with_reset and self._reset_variances.any()):
             return mixed
         reset = np.einsum("nji,ijs->njs", origins, self._reset_variances)
-        widened = mixed.covariances + reset[..., None] * np.eye(self.space.size)
+        widened, own = mixed.covariances.copy(), np.arange(self.space.size)
+        widened[..., own, own] += reset
         return mixed._replace(covariances=widened)
 
     def threshold(self, probability: float, size: int) -> float:

@@ -25,7 +25,7 @@ def predict(belief: Gaussians, step: TimeStep) -> Gaussians:
 def expect(belief: Gaussians, h: MeasurementFunction) -> Gaussians:
     """Predict the measurement: h(x) and H P H'."""
     x, P = belief
-    if type(model := h.measurement) is Selection:
+    if type(model := h.measurement) is Selection and x.shape[1] == model.state.size:
         flat = P.reshape(len(P), model.state.size**2)
         return Gaussians(x.take(model.indices, 1), flat.take(model.entries, 1))
     return Gaussians(h.measure(x), sandwich(h.jacobian(x), P))
@@ -105,6 +105,6 @@ class Kalman(Estimator):
         return expect(belief, h)
 
     def update(self, belief: Gaussians, h: MeasurementFunction, z: Floats, R: Floats) -> Gaussians:
-        if isinstance(h.measurement, Selection):
+        if isinstance(h.measurement, Selection) and belief.means.shape[1] == self.space.size:
             return correct_states(h.measurement, belief, z, R)
         return correct(self.space, belief, *tangent(belief, h, z, R))

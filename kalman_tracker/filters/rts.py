@@ -41,7 +41,8 @@ def back_without_prior(
     """The same step with a diffuse prior on the `unknown` (N, n) states."""
     known = ~(unknown[:, :, None] | unknown[:, None, :])
     spread = diagonals(later.covariances + step.noise(later.means))
-    P = filtered.covariances * known + (_DIFFUSE * spread * unknown)[..., None] * np.eye(space.size)
+    diffuse = (_DIFFUSE * spread * unknown)[..., None] * np.eye(unknown.shape[1])
+    P = filtered.covariances * known + diffuse
     x = later.means
     for _ in range(_RELINEARISATIONS):
         prior = Gaussians(np.where(unknown, x, filtered.means), P)

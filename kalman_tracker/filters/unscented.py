@@ -55,7 +55,7 @@ def transform(
     moves: bool = False,
 ) -> LinearFit:
     """The unscented transform of a function that maps (N, K, n) to (N, K, m)."""
-    root, n = linalg.square_root(belief.covariances), source.size
+    root, n = linalg.square_root(belief.covariances), belief.means.shape[1]
     axes = _SPREAD * transpose(root)
     offsets = np.concatenate([np.zeros_like(axes[:, :1]), axes, -axes, _PROBE * axes], axis=1)
     values = function(source.add(belief.means[:, None], offsets))
@@ -108,7 +108,7 @@ def by_jacobian(
 def _moved(belief: Gaussians, step: TimeStep) -> LinearFit:
     """The next states. Noises that the motion names get sigma points too, beside the state's."""
     (x, P), space = belief, step.motion.space
-    if (Q := step.motion.named_noise(step.dt)) is None:
+    if (Q := step.motion.named_noise(step.dt)) is None or x.shape[1] > space.size:
         fit = transform(step.move, belief, space, space, moves=True)
         return fit._replace(rest=fit.rest + step.noise(x))
     n, k = space.size, len(Q)
@@ -153,7 +153,7 @@ class Unscented(kalman.Kalman):
         if _is_linear(step):
             return super().cross_covariance(belief, step)
         fit = _moved(belief, step)
-        return fit.root[:, : self.space.size] @ transpose(fit.slopes)
+        return fit.root[:, : belief.means.shape[1]] @ transpose(fit.slopes)
 
     def expect(self, belief: Gaussians, h: MeasurementFunction) -> Gaussians:
         if h.measurement.linear:

@@ -15,6 +15,7 @@ from kalman_tracker.models.motion.base import MotionModel
 from kalman_tracker.models.motion.building import build_motion, state_axis, with_matrices
 from kalman_tracker.models.motion.mode_building import build_modes, modes_in_use
 from kalman_tracker.models.sensors.base import MeasurementModel
+from kalman_tracker.models.sensors.bias import Bias, build_biases
 from kalman_tracker.models.sensors.building import build_measurement, build_noise
 from kalman_tracker.models.sensors.height import is_flat_radar, low_mounting
 from kalman_tracker.models.sensors.named import SensorSpec, check_combinations
@@ -41,6 +42,7 @@ class Sensor:
     R: Floats | None
     motion: MotionModel  # for a step that ends at this sensor's message
     viewpoint: Viewpoint  # for a scan that brings none
+    bias: Bias
     grounded_within: float | None = None  # see `Polar`; until a height has been measured
 
     @property
@@ -65,6 +67,7 @@ class Model:
     P0: Floats
     P_lost: Floats  # as P0, but never surer than the default: for a target that is sought again
     sensors: Mapping[str, Sensor]
+    bias_rates: Floats  # (k,): how fast each of the sensors' biases decays, per second
 
     @property
     def space(self) -> Space:
@@ -85,22 +88,28 @@ def build_model(settings: Settings) -> Model:
         )
     if settings.control.topic and not controls:
         raise ParameterError("control.fields is missing: name what to take, as vx yaw_rate.")
+    specs = {
+        name: SensorSpec(f"sensors.{name}", sensor, reader, motion.space)
+        for name, sensor in settings.sensors.items()
+    }
+    measurements = {name: build_measurement(spec) for name, spec in specs.items()}
+    biases, rates = build_biases(settings, measurements)
     sensors = {}
     for index, (name, sensor) in enumerate(settings.sensors.items()):
         key = f"sensors.{name}"
-        spec = SensorSpec(key, sensor, reader, motion.space)
         sensors[name] = Sensor(
             name,
             index,
             sensor,
-            build_measurement(spec),
-            build_noise(spec),
+            measurements[name],
+            build_noise(specs[name]),
             with_matrices(motion, key, sensor.F, sensor.Q, reader),
             Viewpoint.from_pose(f"{key}.pose", sensor.pose) if sensor.pose else ORIGIN,
+            biases[name],
         )
-    check_combinations(settings, {name: s.measurement for name, s in sensors.items()})
+    check_combinations(settings, measurements)
     sensors |= _grounded_radars(settings, sensors)
-    return Model(motion, *_prior(settings, motion.space, reader), sensors)
+    return Model(motion, *_prior(settings, motion.space, reader), sensors, rates)
 
 
 def _grounded_radars(settings: Settings, sensors: Mapping[str, Sensor]) -> dict[str, Sensor]:

@@ -80,7 +80,8 @@ def by_stamp(snapshots: Iterable[Snapshot]) -> Iterator[Iterator[Snapshot]]:
 def filtered_step(
     estimator: Estimator, snapshots: Iterable[Snapshot], with_corrections: bool = False
 ) -> FilteredStep:
-    """The snapshots of one stamp, reduced to means and covariances."""
+    """The snapshots of one stamp, reduced to means and covariances, with the sensors' biases."""
+    estimator = estimator.whole
     prediction, restarted, corrections = None, [], []
     for snapshot in snapshots:
         prediction = prediction or snapshot.prediction
@@ -124,11 +125,13 @@ def _retrodicted(
     table, moments = later.table, later.moments
     if not len(table.keys):
         return now
-    belief, span = stepper.estimator.start(moments, later.stamp), (now.stamp, later.stamp)
+    belief, span = stepper.estimator.whole.start(moments, later.stamp), (now.stamp, later.stamp)
     motion, control = stepper.model.motion, transition.step.control
     step = stepper.predictor.time_step(belief, table, motion, span, control)
-    unknown = np.ones(moments.means.shape, dtype=bool)
-    earlier = rts.back_without_prior(stepper.model.space, step, moments, unknown, moments)
+    unknown = _of_target(stepper, np.ones(len(table.keys), bool))
+    earlier = rts.back_without_prior(
+        stepper.model.space, step, _unbiased(stepper, moments), unknown, moments
+    )
     if not earlier.are_finite().all():
         return now
     unseen = table._replace(misses=np.ones_like(table.misses))
@@ -167,10 +170,22 @@ def _smoothed(
     )
 
 
+def _of_target(stepper: Stepper, chosen: Mask) -> Mask:
+    """The states (N, n) of the chosen tracks, without the sensors' biases."""
+    size = stepper.model.space.size
+    return chosen[:, None] & (np.arange(size + len(stepper.model.bias_rates)) < size)
+
+
+def _unbiased(stepper: Stepper, moments: Gaussians) -> Gaussians:
+    """With the biases as they are before any detection."""
+    estimator = stepper.estimator
+    return estimator.whole.moments(estimator.start(moments.first(estimator.space.size), 0))
+
+
 def _replaced_later(stepper: Stepper, now: SmoothedStep, rows: Ints, ends: TrackEnds) -> Mask:
     """The states (N, n) whose prior initiation went on to throw away."""
     initiator = stepper.initiator
-    unknown = ends.is_unlocated[:, None].repeat(stepper.model.space.size, axis=1)
+    unknown = _of_target(stepper, ends.is_unlocated)
     if isinstance(initiator, TwoPointInitiator):
         born = now.table.born[rows]
         waiting = now.table.awaits_second()[rows] & (ends.seen > born)

@@ -94,6 +94,6 @@ def _backward_pass(
     stepper: Stepper, steps: Spool[FilteredStep]
 ) -> tuple[Spool[SmoothedStep], Tracklets]:
     """The smoothed steps, newest first, and the ends of their tracks."""
-    collector = TrackletCollector()
+    collector = TrackletCollector(stepper.model.space.size)
     smoothed = ModelSpool(map(collector.note, backwards(stepper, reversed(steps))))
     return smoothed, collector.tracklets()

@@ -57,5 +57,6 @@ class FixedLagSmoother:
             shown |= self._engine.stepper.coasting.published(snapshot, then.stamp)
         rows = ids.holders(table.ids, table.born, shown)
         extras = {name: column[rows] for name, column in then.extras.items()}
-        names, moments = self._engine.names, take(then.moments, rows)
+        names = self._engine.names
+        moments = take(then.moments.first(len(names)), rows)
         return to_tracks(then.stamp, names, table, rows, moments, snapshot.carried, extras)

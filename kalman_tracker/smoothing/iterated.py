@@ -34,7 +34,7 @@ def is_worthwhile(stepper: Stepper) -> bool:
     settings = stepper.settings
     return (
         bool(nonlinear_parts(stepper.model))
-        and isinstance(stepper.estimator, kalman.Kalman)
+        and isinstance(stepper.estimator.whole, kalman.Kalman)
         and settings.filter.degrees_of_freedom is None
         and not is_probabilistic(settings)
         and not merges(settings)

@@ -47,21 +47,22 @@ def _stacked(parts: Sequence[Columns]) -> Columns:
 class TrackletCollector:
     """Notes both ends of every track, while the backward pass goes by."""
 
-    def __init__(self) -> None:
+    def __init__(self, size: int) -> None:
+        self._size = size  # of the state, without the sensors' biases
         self._first: list[tuple[Ints, Gaussians]] = []
         self._last: list[tuple[TrackTable, Gaussians, Ints]] = []
         self._other_classes: defaultdict[int, Counter[str]] = defaultdict(Counter)
 
     def note(self, step: SmoothedStep) -> SmoothedStep:
         """Look at a step, and hand it on."""
-        table = step.table
+        table, moments = step.table, step.moments.first(self._size)
         starting = (table.born == step.stamp).nonzero()[0]
         if len(starting) or not self._first:
-            self._first.append((table.keys[starting], take(step.moments, starting)))
+            self._first.append((table.keys[starting], take(moments, starting)))
         ending = (step.ends.seen == step.stamp).nonzero()[0]
         if len(ending) or not self._last:
             ids = step.ends.ids[ending]
-            self._last.append((take(table, ending), take(step.moments, ending), ids))
+            self._last.append((take(table, ending), take(moments, ending), ids))
         for row in ((table.seen == step.stamp) & (table.classes != step.ends.classes)).nonzero()[0]:
             self._other_classes[table.keys[row]][table.classes[row]] += 1
         return step

@@ -64,9 +64,9 @@ class Trajectories:
         in_gaps, interpolated = self._in_gaps(step.stamp)
         table = join(take(step.table, rows)._replace(ids=ids, classes=classes), in_gaps)
         order, unknown = table.ids.argsort(), np.full(len(in_gaps.keys), np.nan)
-        moments = take(join(take(step.moments, rows), interpolated), order)
-        extras = {name: np.append(own[rows], unknown)[order] for name, own in step.extras.items()}
         names = self._motion.space.names
+        moments = take(join(take(step.moments.first(len(names)), rows), interpolated), order)
+        extras = {name: np.append(own[rows], unknown)[order] for name, own in step.extras.items()}
         return to_tracks(step.stamp, names, table, order, moments, carried, extras)
 
     def _in_gaps(self, stamp: int) -> tuple[TrackTable, Gaussians]:

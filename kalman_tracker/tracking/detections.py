@@ -10,7 +10,7 @@ from kalman_tracker.arrays import Floats, Ints, Mask, Texts, all_true
 from kalman_tracker.errors import InputError
 from kalman_tracker.filters import linalg
 from kalman_tracker.models.model import Sensor
-from kalman_tracker.models.sensors.base import MeasurementFunction, part
+from kalman_tracker.models.sensors.base import MeasurementFunction
 from kalman_tracker.models.sensors.landmarks import Mapped
 from kalman_tracker.parameters.settings import Settings
 from kalman_tracker.tracking.measurement_noise import MeasurementNoise
@@ -159,14 +159,17 @@ class Preprocessor:
                 f"{sensor.name} has no camera matrix: no CameraInfo has come yet, and "
                 f"sensors.{sensor.name}.intrinsics is not set."
             )
-        z, model = field_matrix(scan, sensor.fields, self._limit), sensor.measurement
-        z = model.clipped(z, viewpoint)
+        z, h = (
+            field_matrix(scan, sensor.fields, self._limit),
+            self.noise.function(viewpoint, scan.rotated_by),
+        )
+        z = h.measurement.clipped(self.noise.offset(z, scan.rotated_by, -1.0), viewpoint)
         if scan.measured is not None and not scan.measured.all():
             if len(fields := scan.measured.nonzero()[0]):
-                z, model = z[:, fields], part(model, fields)
+                z, h = z[:, fields], h.of_fields(fields)
             else:
                 z = np.full_like(z, np.nan)
-        return MeasurementFunction(model, viewpoint), z
+        return h, z
 
 
 def _usable_rows(

@@ -1,4 +1,4 @@
-"""The one place that decides a detection's R.
+"""The one place that decides a detection's R, and its bias.
 
 A covariance that comes with the scan stands as it is, and the parameter file only fills in the
 axes that it leaves unstated. Otherwise
@@ -24,6 +24,7 @@ from kalman_tracker.models.geometry.viewpoint import Viewpoint
 from kalman_tracker.models.model import Sensor
 from kalman_tracker.models.motion.base import TimeStep
 from kalman_tracker.models.sensors.base import MeasurementFunction
+from kalman_tracker.models.sensors.landmarks import Mapped
 from kalman_tracker.parameters.settings import Settings
 from kalman_tracker.tracking.per_class import MatricesByClass
 from kalman_tracker.tracking.scan import LARGEST_VALUE, MOSTLY, Scan
@@ -120,6 +121,28 @@ class MeasurementNoise:
         if self._R is None:
             return np.zeros((len(fields), len(fields)))
         return self._from_file(classes, None, noise_units(self._unit, fields, z), rotated_by)
+
+    def function(self, viewpoint: Viewpoint, rotated_by: Viewpoint | None) -> MeasurementFunction:
+        """h, with the sensor's bias, which lies along the same axes as its R."""
+        sensor, B = self._sensor, self._sensor.bias.B
+        if B is None:
+            return MeasurementFunction(sensor.measurement, viewpoint)
+        unit = "" if isinstance(sensor.measurement, Mapped) else self._unit
+        return MeasurementFunction(sensor.measurement, viewpoint, self._turned(B, rotated_by), unit)
+
+    def offset(self, z: Floats, rotated_by: Viewpoint | None, sign: float) -> Floats:
+        """Values of all fields, with `bias.mean` added or taken off."""
+        sensor, mean = self._sensor, self._sensor.bias.mean
+        if mean is None:
+            return z
+        units = noise_units(self._unit, sensor.fields, z)
+        offsets = self._turned(mean, rotated_by) * (1.0 if units is None else units[:, None])
+        return sensor.measurement.space.add(z, sign * offsets)
+
+    def _turned(self, columns: Floats, viewpoint: Viewpoint | None) -> Floats:
+        if viewpoint is None or self._sensor.in_sensor_frame:
+            return columns
+        return field_rotation(self._sensor.fields, viewpoint) @ columns
 
     def completed(self, scan: Scan) -> Floats:
         """The scan's own covariance. Without an R to fill a gap, it is NaN for that detection."""

@@ -7,7 +7,7 @@ import numpy as np
 from kalman_tracker.arrays import Floats, Ints
 from kalman_tracker.filters import linalg
 from kalman_tracker.models.model import Sensor
-from kalman_tracker.models.sensors.base import MeasurementFunction
+from kalman_tracker.models.sensors.landmarks import Mapped
 from kalman_tracker.tracking import adaptive_noise
 from kalman_tracker.tracking.detections import Detections
 from kalman_tracker.tracking.scan import Scan
@@ -32,7 +32,10 @@ def search_windows(
 ) -> SearchWindows:
     """The gates of the tracks that the sensor's model can see, from where its `last` scan was."""
     estimator, size = view.stepper.estimator, len(sensor.fields)
-    h = MeasurementFunction(sensor.measurement, last[1].h.viewpoint if last else sensor.viewpoint)
+    noise, rotated_by = view.stepper.preprocessors[sensor.name].noise, last and last[0].rotated_by
+    h = noise.function(last[1].h.viewpoint if last else sensor.viewpoint, rotated_by)
+    if isinstance(sensor.measurement, Mapped):
+        h = h._replace(B=None)  # it expects nothing until an entry is named
     centres, S = np.empty((0, size)), np.empty((0, size, size))
     if h.viewpoint.projection is not None or not sensor.needs_camera:
         with np.errstate(all="ignore"):
@@ -44,7 +47,7 @@ def search_windows(
     seen = np.flatnonzero(np.isfinite(centres).all(axis=1) & np.isfinite(S).all(axis=(1, 2)))
     ids = view.snapshot.tracks.table.ids[view.rows[seen]]
     threshold = estimator.threshold(min(sensor.settings.gate, _WIDEST), size)
-    centres = without_negative_sizes(sensor.fields, centres[seen])
+    centres = without_negative_sizes(sensor.fields, noise.offset(centres[seen], rotated_by, 1.0))
     return SearchWindows(view.stamp, ids, sensor.fields, centres, S[seen], threshold)
 
 

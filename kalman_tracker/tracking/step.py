@@ -44,7 +44,7 @@ class Stepper:
         self.estimator = estimator = build_estimator(settings, model)
         check_requirements(settings, model, estimator)
         self.preprocessors = {name: Preprocessor(settings, s) for name, s in model.sensors.items()}
-        self.predictor = Predictor(settings, estimator)
+        self.predictor = Predictor(settings, model, estimator)
         self._gate = Gate(estimator, class_groups(settings), settings.targets == "single")
         self._registrations = {name: self._registration(s) for name, s in model.sensors.items()}
         self._associator: Associator = (Jipda if is_probabilistic(settings) else Gnn)(settings)

@@ -133,7 +133,8 @@ class View(NamedTuple):
         """The means (N, n) of `forecast`, which may cost a fraction of it."""
         if not self.stepper.estimator.moves_means_alone:
             return [tracks.means for tracks in self.forecast()]
-        motion, means, ahead = self.stepper.model.motion, self.belief.means, []
+        motion, ahead = self.stepper.model.motion, []
+        means = self.stepper.estimator.moments(self.belief).means
         with np.errstate(all="ignore"):
             for start, end in pairwise([self.stamp, *self._horizon()]):
                 means = motion.move(means, (end - start) / NANOSECONDS, self.snapshot.control)

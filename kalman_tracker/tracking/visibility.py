@@ -20,7 +20,8 @@ def is_limited(sensor: SensorSettings) -> bool:
 
 def in_view(means: Floats, detections: Detections) -> Mask:
     """The tracks within the sensor's opening and range, at the place this scan was taken from."""
-    sensor, (measurement, viewpoint) = detections.sensor.settings, detections.h
+    sensor, h = detections.sensor.settings, detections.h
+    measurement, viewpoint = h.measurement, h.viewpoint
     if not is_limited(sensor):
         return measurement.sees(means, viewpoint)
     frame = _frame_of(measurement.state)

@@ -40,23 +40,45 @@ class MotionModel(ABC):
 
 
 class TimeStep(NamedTuple):
-    """A motion model, bound to the dt and the control input of one step."""
+    """A motion model, bound to the dt and the control input of one step.
+
+    States may go on past the model's. Those are the sensors' biases, which decay by themselves.
+    """
 
     motion: MotionModel
     dt: float
     control: Floats
     stamp: int = 0  # where it ends; a filter that draws random numbers seeds them from it
     noise_scale: Floats | None = None  # (N,) factors on Q
+    bias_rates: Floats = np.empty(0)
 
     def move(self, points: Floats) -> Floats:
-        return self.motion.move(points, self.dt, self.control)
+        if points.shape[-1] == (n := self.motion.space.size):
+            return self.motion.move(points, self.dt, self.control)
+        return np.concatenate([self.move(points[..., :n]), points[..., n:] * self._kept], axis=-1)
 
     def jacobian(self, means: Floats) -> Floats:
-        return self.motion.jacobian(means, self.dt, self.control)
+        if means.shape[-1] == (n := self.motion.space.size):
+            return self.motion.jacobian(means, self.dt, self.control)
+        return _with_diagonal(self.jacobian(means[:, :n]), self._kept)
 
     def noise(self, means: Floats) -> Floats:
+        if means.shape[-1] > (n := self.motion.space.size):
+            return _with_diagonal(self.noise(means[:, :n]), 1 - self._kept**2)
         Q = self.motion.noise(means, self.dt, self.control)
         return Q if self.noise_scale is None else Q * self.noise_scale[:, None, None]
+
+    @property
+    def _kept(self) -> Floats:
+        return np.exp(-abs(self.dt) * self.bias_rates)
+
+
+def _with_diagonal(matrices: Floats, diagonal: Floats) -> Floats:
+    n = matrices.shape[-1]
+    rest = np.arange(n, n + len(diagonal))
+    whole = np.zeros((*matrices.shape[:-2], n + len(rest), n + len(rest)))
+    whole[..., :n, :n], whole[..., rest, rest] = matrices, diagonal
+    return whole
 
 
 class LinearMotion(MotionModel):

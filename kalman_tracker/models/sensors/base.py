@@ -65,20 +65,34 @@ class MeasurementModel(ABC):
 
 
 class MeasurementFunction(NamedTuple):
-    """h: a sensor model, bound to the sensor's viewpoint at one scan."""
+    """h: a sensor model, bound to the sensor's viewpoint at one scan.
+
+    States may go on past the model's. Those are the sensors' biases b, which add B b.
+    """
 
     measurement: MeasurementModel
     viewpoint: Viewpoint
+    B: Floats | None = None  # (m, k)
+    unit: str = ""  # the field in whose units B is, if any
 
     @property
     def space(self) -> Space:
         return self.measurement.space
 
     def measure(self, points: Floats) -> Floats:
-        return self.measurement.measure(points, self.viewpoint)
+        if points.shape[-1] == (n := self.measurement.state.size):
+            return self.measurement.measure(points, self.viewpoint)
+        z = self.measure(points[..., :n])
+        return z if self.B is None else self.space.add(z, self._offsets(points))
 
     def jacobian(self, means: Floats) -> Floats:
-        return self.measurement.jacobian(means, self.viewpoint)
+        if means.shape[-1] == (n := self.measurement.state.size):
+            return self.measurement.jacobian(means, self.viewpoint)
+        H = np.zeros((len(means), self.space.size, means.shape[-1]))
+        H[..., :n] = self.jacobian(means[:, :n])
+        if self.B is not None:
+            H[..., n:] = self.B * self._units(means)[..., None]
+        return H
 
     def noise_gain(self, means: Floats) -> Floats | None:
         return self.measurement.noise_gain(means, self.viewpoint)
@@ -86,7 +100,31 @@ class MeasurementFunction(NamedTuple):
     def linearisation(
         self, means: Floats, covariances: Floats, z: Floats, R: Floats
     ) -> Linearisation | None:
-        return self.measurement.linearisation(means, covariances, z, R, self.viewpoint)
+        if means.shape[-1] == (n := self.measurement.state.size):
+            return self.measurement.linearisation(means, covariances, z, R, self.viewpoint)
+        offsets = np.zeros(z.shape) if self.B is None else self._offsets(means)
+        unbiased = self.space.add(z, -offsets)
+        if (own := self.linearisation(means[:, :n], covariances[:, :n, :n], unbiased, R)) is None:
+            return None
+        z = np.where(own.z == unbiased, z, self.space.add(own.z, offsets))
+        return Linearisation(np.hstack([own.points, means[:, n:]]), z, own.R)
+
+    def of_fields(self, rows: Ints) -> "MeasurementFunction":
+        """For a scan that has only some of its sensor's fields."""
+        B = self.B
+        if B is not None:
+            B = B.reshape(-1, self.space.size, B.shape[1])[:, rows].reshape(-1, B.shape[1])
+        return self._replace(measurement=part(self.measurement, rows), B=B)
+
+    def _offsets(self, points: Floats) -> Floats:
+        assert self.B is not None
+        return points[..., self.measurement.state.size :] @ self.B.T * self._units(points)
+
+    def _units(self, points: Floats) -> Floats:
+        if self.unit not in self.space.names:
+            return np.ones(1)
+        z = self.measure(points[..., : self.measurement.state.size])
+        return z[..., self.space.indices([self.unit])]
 
 
 class LinearMeasurement(MeasurementModel):

@@ -3,15 +3,34 @@
 import math
 from dataclasses import dataclass
 
-from kalman_tracker.parameters.declaration import choice, flag, number, text
+from kalman_tracker.parameters.declaration import Rows, choice, flag, matrix, number, section, text
 from kalman_tracker.parameters.sections.inputs import InputSettings
 from kalman_tracker.parameters.sections.sensor_model import SensorModelSettings
+
+
+@dataclass(frozen=True)
+class BiasSettings:
+    """The part of a sensor's error that is not white. Each key has one number per field."""
+
+    mean: Rows = matrix(
+        "A known [offset](bias.md) of each field, which is taken off every detection.",
+        kind="numbers",
+    )
+    variance: Rows = matrix(
+        "The variance of each field's [error that persists](bias.md), beside the white R.",
+        kind="numbers",
+    )
+    time: Rows = matrix(
+        "The correlation time of that error, in seconds. By default it never changes.",
+        kind="numbers",
+    )
 
 
 @dataclass(frozen=True)
 class SensorSettings(SensorModelSettings, InputSettings):
     """One sensor: its messages, its model, and what its detections may do."""
 
+    bias: BiasSettings = section(BiasSettings)
     gate: float = number(
         0.99,
         "The probability that a true detection passes the gate. 1.0 is no gate.",

@@ -29,7 +29,7 @@ def match_to_map(
     model: Mapped, estimator: Estimator, assign: Assign, now: Snapshot, scan: Detections
 ) -> Registered:
     """The one detection that holds all matches, or none."""
-    robot = estimator.moments(now.tracks.where(now.tracks.table.confirmed).belief)
+    robot = estimator.whole.moments(now.tracks.where(now.tracks.table.confirmed).belief)
     named, pairs = _named_entries(model, scan), None
     if len(robot.means) and len(scan.z):
         pairs = _nearest(model, robot, scan, named, assign)
@@ -78,7 +78,7 @@ def _named_entries(model: Mapped, scan: Detections) -> Ints:
 def _nearest(
     model: Mapped, robot: Gaussians, scan: Detections, named: Ints, assign: Assign
 ) -> Pairs:
-    whole, size = MeasurementFunction(model.whole, scan.h.viewpoint), model.space.size
+    whole, size = scan.h._replace(measurement=model.whole), model.space.size
     H = whole.jacobian(robot.means).reshape(len(model.names), size, -1)
     centres = whole.measure(robot.means).reshape(-1, size)
     expected = Gaussians(centres, linalg.sandwich(H, robot.covariances))
@@ -93,13 +93,15 @@ def _nearest(
 
 def _stacked(model: Mapped, scan: Detections, entries: Ints, rows: Ints, gated: bool) -> Detections:
     """With `gated`, every row has passed a gate of its own, so the whole needs no other."""
-    sensor, h, count, size = scan.sensor, scan.h, len(rows), model.space.size
+    sensor, h, count, size = scan.sensor, scan.h._replace(B=None), len(rows), model.space.size
     z, R = scan.z[:0], np.eye(size)
     if count:
         blocks = np.zeros((count, size, count, size))
         blocks[np.arange(count), :, np.arange(count)] = scan.noise(rows)
         z, R = scan.z[rows].reshape(1, -1), blocks.reshape(count * size, -1)
-        h = MeasurementFunction(model.stacked(entries), h.viewpoint)
+        if (B := scan.h.B) is not None:
+            B = B.reshape(len(model.names), size, -1)[entries].reshape(count * size, -1)
+        h = MeasurementFunction(model.stacked(entries), h.viewpoint, B)
         if gated:
             sensor = replace(sensor, settings=replace(sensor.settings, gate=1.0))
     left_out, weak = (scan.invalid, scan.below_score, scan.excluded), np.zeros(len(z), bool)

@@ -38,7 +38,8 @@ def follow_camera(gate: Gate, gnn: Gnn, now: Snapshot, detections: Detections) -
     shift = _common_shift(pairs, fields.indices(PLACE), variance)
     drift = shift / (_PERSISTENCE + prediction.step.dt)
     changes = dict(zip(PLACE + VELOCITY, (*shift, *drift), strict=True))
-    change = np.array([changes.get(name, 0.0) for name in estimator.space.names])
+    change = np.zeros(belief.means.shape[-1])
+    change[: estimator.space.size] = [changes.get(name, 0.0) for name in estimator.space.names]
     # To a smoother, the shift is part of the prediction.
     moved, predicted = (b._replace(means=b.means + change) for b in (belief, prediction.after))
     prediction = prediction._replace(after=predicted)

@@ -79,7 +79,9 @@ class BatchInitiator:
             own = self._of(tracks, row)
             windows[row], located = self._fitted(window, own)
             if located and self._is_astray(own, located, window):
-                belief = put(belief, np.array([row]), self._estimator.start(located, scan.stamp))
+                sources = [(h, R) for _, h, _, R in window.measurements()]
+                again = self._estimator.start_from(located, scan.stamp, sources)
+                belief = put(belief, np.array([row]), again)
                 restarted.append(row)
         return TrackSet(table._replace(windows=windows), belief), table.keys[restarted]
 

@@ -1,12 +1,13 @@
 """Track initiation from one detection and a prior."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from kalman_tracker.arrays import Floats, Ints, Texts
 from kalman_tracker.filters.beliefs import Gaussians, put
-from kalman_tracker.filters.estimator import Estimator
+from kalman_tracker.filters.estimator import Estimator, Source
 from kalman_tracker.models.expressions.matrices import MatrixReader
 from kalman_tracker.models.implied import with_implied_states
 from kalman_tracker.models.model import Model
@@ -70,7 +71,7 @@ class Initiator:
         """No track, or the single one that x0 and P0 describe."""
         model = self._model
         prior = Gaussians(np.tile(model.x0, (count, 1)), np.tile(model.P0, (count, 1, 1)))
-        return self._new(prior, np.full(count, -1), stamp)
+        return self._new(prior, (), np.full(count, -1), stamp)
 
     def widened(self, expected: Gaussians, tracks: TrackSet, scan: Detections) -> Gaussians:
         """The expected measurements, with room for what a new track's Gaussian cannot say."""
@@ -95,15 +96,21 @@ class Initiator:
             x0 = self._with_common_velocity(x0, tracks)
         first = self._first_states(scan, rows, x0, P0)
         classes = None if scan.classes is None else scan.classes[rows]
-        return tracks.joined(self._new(first, births.keys, scan.stamp, classes)), births
+        new = self._new(first, [(scan.h, scan.noise(rows))], births.keys, scan.stamp, classes)
+        return tracks.joined(new), births
 
     def _new(
-        self, first: Gaussians, keys: Ints, stamp: int, classes: Texts | None = None
+        self,
+        first: Gaussians,
+        sources: Sequence[Source],
+        keys: Ints,
+        stamp: int,
+        classes: Texts | None = None,
     ) -> TrackSet:
         table = blank_table(len(keys), self._voters)
         stamps, classes = table.born + stamp, table.classes if classes is None else classes
         table = table._replace(keys=keys, born=stamps, seen=stamps, classes=classes)
-        return TrackSet(table, self._estimator.start(first, stamp))
+        return TrackSet(table, self._estimator.start_from(first, stamp, sources))
 
     def _first_states(self, scan: Detections, rows: Ints, x0: Floats, P0: Floats) -> Gaussians:
         """A class's own P0 takes the place of the given one."""

@@ -1,5 +1,6 @@
 """Track initiation by two-point differencing: v = (p2 - p1) / dt."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ from kalman_tracker.arrays import NANOSECONDS, Floats, Ints, Mask, Texts
 from kalman_tracker.errors import ParameterError
 from kalman_tracker.filters import linalg
 from kalman_tracker.filters.beliefs import Belief, Gaussians, put, take
-from kalman_tracker.filters.estimator import Estimator
+from kalman_tracker.filters.estimator import Estimator, Source
 from kalman_tracker.models.model import Model
 from kalman_tracker.parameters.settings import Settings
 from kalman_tracker.tracking.association.base import Association
@@ -81,9 +82,14 @@ class TwoPointInitiator(Initiator):
         return TrackSet(table.with_rows(new, first_means=np.nan), belief), births
 
     def _new(
-        self, first: Gaussians, keys: Ints, stamp: int, classes: Texts | None = None
+        self,
+        first: Gaussians,
+        sources: Sequence[Source],
+        keys: Ints,
+        stamp: int,
+        classes: Texts | None = None,
     ) -> TrackSet:
-        table, belief = super()._new(first, keys, stamp, classes)
+        table, belief = super()._new(first, sources, keys, stamp, classes)
         table = table._replace(first_means=first.means, first_covariances=first.covariances)
         return TrackSet(table, belief)
 
@@ -96,7 +102,7 @@ class TwoPointInitiator(Initiator):
         own = states_of(scan, hits.detections, hits.z, model.x0, model.P0)
         is_open = self._left_open(hits, scan, own)
         is_placed = ~is_open[:, self.places].any(axis=1) & (table.born[rows] < scan.stamp)
-        belief = self._restarted(tracks, rows, own, is_open, is_placed, scan.stamp)
+        belief = self._restarted(tracks, hits, own, is_open, is_placed, scan)
         return TrackSet(table.with_rows(rows, first_means=np.nan), belief)
 
     def _differenced(self, tracks: TrackSet, hits: Pairs, scan: Detections) -> TrackSet:
@@ -114,7 +120,7 @@ class TwoPointInitiator(Initiator):
         vague = np.maximum(self._near_prior(second, scan), 4 * linalg.diagonals(own.covariances))
         either = is_open | (linalg.diagonals(first.covariances) > vague)
         usable = ~either[:, space.indices(axes)].any(axis=1) & bool(axes)
-        belief = self._restarted(tracks, rows, both, is_open, usable, scan.stamp)
+        belief = self._restarted(tracks, second, both, is_open, usable, scan)
         if self._has_heading and not self._single:
             # A filter would hold on to a heading that is mostly noise. A longer baseline has less.
             yaw = space.names.index("yaw")
@@ -132,17 +138,27 @@ class TwoPointInitiator(Initiator):
         return (variances > self._near_prior(hits, scan)) & (grown > 2 * variances)
 
     def _restarted(
-        self, tracks: TrackSet, rows: Ints, new: Gaussians, is_open: Mask, chosen: Any, stamp: int
+        self,
+        tracks: TrackSet,
+        hits: Pairs,
+        new: Gaussians,
+        is_open: Mask,
+        chosen: Any,
+        scan: Detections,
     ) -> Belief:
         """The chosen rows start again. A height that is left open stays as the filter has it."""
-        space, filtered = self._model.space, self._estimator.moments(take(tracks.belief, rows))
+        space, rows = self._model.space, hits.tracks
+        filtered = self._estimator.moments(take(tracks.belief, rows))
         kept = np.zeros_like(is_open)
         if "z" in space.names:
             kept[:, space.indices(("z", "vz"))] = is_open[:, space.indices(["z"])]
         P = np.where(kept[..., None], filtered.covariances, new.covariances)
         P *= kept[:, :, None] == kept[:, None]
         new = take(Gaussians(np.where(kept, filtered.means, new.means), P), np.flatnonzero(chosen))
-        return put(tracks.belief, rows[chosen], self._estimator.start(new, stamp))
+        source = scan.h, scan.noise(hits.detections[chosen])
+        return put(
+            tracks.belief, rows[chosen], self._estimator.start_from(new, scan.stamp, [source])
+        )
 
 
 def build_initiator(settings: Settings, model: Model, estimator: Estimator) -> Initiator:
