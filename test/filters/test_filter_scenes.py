@@ -1,4 +1,4 @@
-"""Each filter, and each recipe as the docs print it, has a scene where it beats the default."""
+"""Each filter, and each bias as the docs print it, has a scene where it beats the default."""
 
 from functools import cache
 
@@ -29,8 +29,8 @@ def scored(scene, label):
         ("wrong Q", "alpha_beta", 0.25),
         ("wrong Q", "alpha_beta_gamma", 0.25),
         ("wrong P0", "steady_state", 0.8),
-        ("bias", "recipe", 0.6),
-        ("correlated", "recipe", 0.97),
+        ("bias", "bias", 0.6),
+        ("correlated", "bias", 0.97),
     ],
 )
 def test_it_has_less_error_and_a_more_honest_covariance(scene, label, share):
@@ -50,17 +50,6 @@ def test_particles_admit_the_mirror_image_where_one_gaussian_is_sure_of_a_guess(
 
 def test_the_imm_beats_the_best_single_noise_too():
     assert scored("turns", "imm, listed").rmse < 0.8 * scored("turns", "noise 10").rmse
-
-
-def test_the_bias_recipe_finds_the_bias():
-    scene = SCENES["bias"]
-    tracker, offsets = scene.tracker("recipe"), []
-    for sensor, stamp, columns, places in scene.play(np.random.default_rng(1), 1):
-        tracks = tracker.update(sensor, stamp, columns)
-        if sensor == "camera":
-            offsets.append(np.r_[columns["x"] - places.real, columns["y"] - places.imag])
-    assert np.linalg.norm(np.mean(offsets, axis=0)) > 0.2
-    np.testing.assert_allclose(tracks.means[0, 4:], np.mean(offsets, axis=0), atol=0.1)
 
 
 def test_the_documented_particle_file_stays_between_the_peaks():

@@ -11,7 +11,7 @@ import yaml
 
 from kalman_tracker import Tracker
 
-PAGE = Path(__file__).parents[2] / "docs" / "filters.md"
+PAGES = [Path(__file__).parents[2] / "docs" / name for name in ("filters.md", "bias.md")]
 LIDAR = {"sensors.lidar.fields": "x y", "sensors.lidar.R": 0.01}
 SIGMA = 0.1
 SPACING = 1e4  # between targets, so that association plays no part
@@ -19,8 +19,8 @@ ANCHORS = {"a": -4, "b": 4, "c": 9j}
 
 
 def documented(heading):
-    """The first YAML under a heading of the filters page, so that what is run is what is shown."""
-    section = PAGE.read_text().split(f"# {heading}\n")[1]
+    """The first YAML under a heading of these pages, so that what is run is what is shown."""
+    section = "".join(page.read_text() for page in PAGES).split(f"# {heading}\n")[1]
     return yaml.safe_load(re.search(r"```yaml\n(.*?)```", section, re.S)[1])
 
 
@@ -267,14 +267,14 @@ SCENES = {
             "motion.noise": 0.1,
             "sensors.camera": {"fields": "x y", "R": 0.01},
         },
-        {"recipe": "A biased sensor"},
+        {"bias": "An unknown offset"},
         alone=True,
         settling=22,
     ),
     "correlated": Scene(
         wandering_error,
         {"motion.noise": 0.01, "sensors.gps": {"fields": "x y", "R": 1.01}},
-        {"recipe": "Noise that is correlated in time"},
+        {"bias": "An error that drifts"},
         settling=50,
     ),
 }

@@ -32,6 +32,11 @@ def for_fitting(settings: Settings) -> Settings:
             "filter.degrees_of_freedom is set, but tune fits Gaussian noise: remove it, tune, and "
             "put it back."
         )
+    for name in (name for name, sensor in settings.sensors.items() if sensor.bias.variance):
+        raise ParameterError(
+            f"sensors.{name}.bias.variance is set, but only white noise can be fitted: set R and "
+            f"the motion's noise by hand."
+        )
     changes: dict[str, object] = {}
     if settings.filter.type not in _KALMAN_FILTERS:
         changes = dict.fromkeys(key for key in settings.given if key.startswith("filter."))
