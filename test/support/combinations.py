@@ -189,6 +189,8 @@ def parameters(drawn, frame):
             "clutter_density": 1e-4 * np.prod([unit / frame.scale(each) for each in fields]),
             "pose": [*(np.array(place) * frame.metre + (*frame.origin, 0.0)), 0.0, 0.0, yaw],
         }
+        if drawn.filter in SMOOTHING and drawn.seed % 3 == 0:
+            own["bias"] = {"variance": variances(fields, _SIGMAS, _OTHER_SIGMA, 0.2), "time": 1.0}
         if drawn.stated_view:
             own["max_range"] = 200 * frame.metre
         values[f"sensors.{name}"] = own
