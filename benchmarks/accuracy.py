@@ -3,6 +3,7 @@
     accuracy.py mechanisms DATA    each mechanism switched off in turn
     accuracy.py held-out   DATA    each set with the settings that were chosen without it
 
+Each command takes its changes from the YAML file of its name beside this one.
 Run it with PYTHONPATH=. in the environment that `make accuracy` makes.
 """
 
@@ -18,7 +19,6 @@ from accuracy_check import DataSet, find_sets, measure_all
 
 from kalman_tracker.parameters.files import load_settings
 
-TRIALS = Path(__file__).with_name("accuracy_trials.yaml")
 ROWS = ("car", "pedestrian", "combined")
 
 Changes = dict[str, Any]  # by dotted key; None takes a key away
@@ -60,7 +60,7 @@ def mechanisms(sets: dict[str, DataSet], trials: dict[str, Any]) -> None:
     """The change in HOTA without each mechanism: its mean, and the rows at either end."""
     whole = hotas(sets, {})
     print_header("Without", f"Mean of {len(whole)} rows", "Lowest", "Highest")
-    for name, changes in trials["without"].items():
+    for name, changes in trials.items():
         gains = {k: v - whole[k] for k, v in hotas(sets, dict.fromkeys(sets, changes)).items()}
         ends = (end(gains, key=gains.__getitem__) for end in (min, max))
         cells = (f"{gains[row]:+.1f} ({row})" for row in ends)
@@ -69,11 +69,10 @@ def mechanisms(sets: dict[str, DataSet], trials: dict[str, Any]) -> None:
 
 def held_out(sets: dict[str, DataSet], trials: dict[str, Any]) -> None:
     """Each row's HOTA from where the search started, and from where it ended without that set."""
-    if not (folds := trials.get("folds")):
-        return
-    start = trials["start"]
-    chosen = {name: start | fold["chosen"] for fold in folds for name in fold["without"]}
-    columns = [hotas(sets, own) for own in (dict.fromkeys(sets, start), chosen)]
+    chosen = {name: fold["chosen"] for fold in trials["folds"] for name in fold["without"].split()}
+    if unchosen := sets.keys() - chosen.keys():
+        raise SystemExit(f"No settings were chosen without {', '.join(sorted(unchosen))}.")
+    columns = [hotas(sets, own) for own in (dict.fromkeys(sets, trials["start"]), chosen)]
     print_header("Set", "The start", "Chosen without it")
     for row in columns[0]:
         print_row([row, *(f"{column[row]:.1f}" for column in columns)])
@@ -83,14 +82,17 @@ def held_out(sets: dict[str, DataSet], trials: dict[str, Any]) -> None:
 def main() -> None:
     """Run the command line."""
     commands = {"mechanisms": mechanisms, "held-out": held_out}
-    trials = yaml.safe_load(TRIALS.read_text("utf-8"))
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     parser.add_argument("command", choices=commands)
     parser.add_argument("data", type=Path)
-    parser.add_argument("--only", choices=trials, help="one trial instead of all")
+    parser.add_argument("--only", metavar="PRESET", help="one instead of all")
     arguments = parser.parse_args()
+    path = Path(__file__).with_name(f"accuracy_{arguments.command.replace('-', '_')}.yaml")
+    trials = yaml.safe_load(path.read_text("utf-8"))
+    if arguments.only not in (None, *trials):
+        parser.error(f"--only must be one of {', '.join(trials)}")
     sets = dict(sorted(find_sets(arguments.data).items()))
     for name in [arguments.only] if arguments.only else trials:
         preset, _, smooth = name.partition("-")
