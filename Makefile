@@ -27,7 +27,7 @@ WITHOUT_SOURCED_ROS := env -u PYTHONPATH -u LD_LIBRARY_PATH -u AMENT_PREFIX_PATH
 # A venv with the ROS wheels sets this for its own process only.
 unexport _ROS_WHEELS_BOOTSTRAP_COMPLETE
 
-.PHONY: demo test test-kilted test-humble accuracy peers lint docs clean
+.PHONY: demo test test-kilted test-humble test-hota accuracy peers lint docs clean
 
 demo: $(VENV)/.installed
 	$(VENV)/bin/python -m kalman_tracker.demo --plot build/demo.png
@@ -47,6 +47,9 @@ else
 test-humble:
 	@echo "There is no Python 3.10 here, so Humble's versions are not tested."
 endif
+
+test-hota: $(ACCURACY_VENV)/.installed
+	$(WITHOUT_SOURCED_ROS) PYTHONPATH=. $(ACCURACY_VENV)/bin/python benchmarks/hota_check.py
 
 ifdef DATA
 accuracy: $(ACCURACY_VENV)/.installed

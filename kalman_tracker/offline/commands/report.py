@@ -20,7 +20,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         "--out", type=Path, required=True, metavar="REPORT.html", help="one self-contained page"
     )
     parser.add_argument(
-        "--truth", type=Path, metavar="TRUTH.csv", help="true states: stamp, id, and any states"
+        "--truth", type=Path, metavar="TRUTH.csv", help="true states: stamp, id, class, any states"
     )
 
 
@@ -37,4 +37,8 @@ def run(arguments: Namespace) -> None:
     for note in result.notes:
         warn(note)
     print(*[visible(found.headline) for found in result.findings] or ["No findings."], sep="\n")
+    if result.run.metrics and result.run.metrics.hota:
+        for name, sums in result.run.metrics.hota.by_class.items():
+            figures = ", ".join(f"{key} {value:.2f}" for key, value in sums.figures.items())
+            print(f"{visible(name)}: {figures}" if name else figures)
     print(f"Wrote {arguments.out}.")

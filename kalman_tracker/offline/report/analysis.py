@@ -37,6 +37,8 @@ def analyse(source: Path, settings: Settings, truth: Path | None = None) -> Anal
         except (TrackerError, np.linalg.LinAlgError) as error:
             notes.append(f"R, Q and time offsets were not checked, as no fit was possible: {error}")
         found = findings(run, fit)
+    if run.metrics and run.metrics.hota:
+        notes += run.metrics.hota.classes.notes()
     if run.restarts:
         notes.append("Time starts again in this bag. Here, times and ids go on counting.")
     return Analysis(run, fit, found, notes)

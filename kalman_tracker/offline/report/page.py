@@ -13,6 +13,7 @@ from kalman_tracker.offline.report.drawing import plot_style
 from kalman_tracker.offline.report.finding import ReportFinding, duration, figure, listed
 from kalman_tracker.offline.report.findings import OTHER_CLOCK
 from kalman_tracker.offline.report.fit_findings import field_of, lags
+from kalman_tracker.offline.report.hota_log import HotaLog
 from kalman_tracker.offline.report.markup import Html, joined, picture, table, tag, tiles
 from kalman_tracker.offline.report.run_log import RunLog
 from kalman_tracker.offline.report.sample_fit import SampleFit
@@ -168,7 +169,17 @@ def _truth(metrics: TruthMetrics) -> Html:
     heads = ("State", "RMSE", "Mean error", "RMS (sigmas)", f"Outside the {BAND:.0%} band")
     caption = f"NEES is over {' '.join(metrics.jointly)}. Shaded: its 95% bounds at any one stamp."
     plots = picture(truth_plots(metrics), caption)
-    return _section("truth", title, tiles(figures.items()), plots, table(heads, rows))
+    parts = [tiles(figures.items()), plots, table(heads, rows)]
+    return _section("truth", title, *parts, *(_hota(metrics.hota) if metrics.hota else ()))
+
+
+def _hota(log: HotaLog) -> Iterator[Html]:
+    rows = [
+        (name or "(all)", f"{sums.labels:,}", *(f"{each:.2f}" for each in sums.figures.values()))
+        for name, sums in log.by_class.items()
+    ]
+    yield table(("Class", "Labels", "HOTA", "DetA", "AssA"), rows)
+    yield _note(f"The similarity of a track and a label is {log.similarity.description}.")
 
 
 def page(analyse: Analysis, parameters: str) -> str:

@@ -8,11 +8,11 @@ from kalman_tracker.arrays import NANOSECONDS
 from kalman_tracker.health.monitor import Monitor
 from kalman_tracker.health.status import Status
 from kalman_tracker.models.sensors.base import selectable
+from kalman_tracker.offline.evaluation.truth import SAME_STAMP, Truth
 from kalman_tracker.offline.recording import Recorded, process_scan, read_scans
 from kalman_tracker.offline.report.sensor_log import SensorLog
 from kalman_tracker.offline.report.track_log import TrackLog
-from kalman_tracker.offline.report.truth import Truth
-from kalman_tracker.offline.report.truth_metrics import SAME_STAMP, TruthMetrics
+from kalman_tracker.offline.report.truth_metrics import TruthMetrics
 from kalman_tracker.offline.tuning.excerpts import sample_of
 from kalman_tracker.parameters.settings import Settings
 from kalman_tracker.tracking.engine import Engine

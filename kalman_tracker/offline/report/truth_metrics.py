@@ -1,22 +1,24 @@
-"""Compare the tracks with the truth: errors, NEES and id switches."""
+"""Compare the tracks with the truth: errors, NEES, id switches and HOTA."""
 
 from collections import deque
 
 import numpy as np
 from scipy.spatial import cKDTree
 
-from kalman_tracker.arrays import NANOSECONDS, Floats, Ints
+from kalman_tracker.arrays import Floats, Ints
 from kalman_tracker.filters import chi_square, linalg
 from kalman_tracker.models.geometry import derived
 from kalman_tracker.models.sensors.base import selectable
+from kalman_tracker.offline.evaluation.objects import Objects
+from kalman_tracker.offline.evaluation.similarity import Similarity
+from kalman_tracker.offline.evaluation.truth import SAME_STAMP, Truth
+from kalman_tracker.offline.report.hota_log import HotaLog
 from kalman_tracker.offline.report.streaming_statistics import BinnedSums
-from kalman_tracker.offline.report.truth import Objects, Truth
 from kalman_tracker.tracking.association.assignment import optimal
 from kalman_tracker.tracking.engine import Engine
 
 BAND = 0.99  # the share of the truth that a consistent covariance holds
 WHOLE = " state"  # no state has a space in its name
-SAME_STAMP = NANOSECONDS // 10_000
 _REACH = 5.0  # a pair is at most this many sigmas apart, or this many times the usual distance
 _NEIGHBOURS, _REMEMBERED_STAMPS, _BUFFERED = 4, 100, 20_000
 
@@ -38,6 +40,9 @@ class TruthMetrics:
         self._counts: list[tuple[float, ...]] = []
         self._pairs: list[tuple[Floats, Floats, Floats]] = []
         self._load = 0
+        similarity = Similarity.between(truth.columns, engine.names)
+        has_hota = similarity.place and engine.settings.targets != "single"
+        self.hota = HotaLog(truth, similarity) if has_hota else None
         self.start_again()
 
     def start_again(self) -> None:
@@ -45,6 +50,8 @@ class TruthMetrics:
         self._stamps = iter(self.truth)
         self._next = next(self._stamps, None)
         self._partners = np.zeros(self.truth.objects, dtype=np.int64)
+        if self.hota:
+            self.hota.start_again()
 
     def compare(self, time: float, stamp: int, until: int) -> None:
         """Use the first truth from the engine's stamp on, if it comes before the next scan."""
@@ -56,10 +63,12 @@ class TruthMetrics:
 
     def _compare(self, time: float, objects: Objects) -> None:
         tracks = self._engine.predict(int(objects.stamps[0]))
+        if self.hota:
+            self.hota.add(objects, tracks)
         _, means, P = derived.with_velocity(tracks.names, tracks.means, tracks.covariances)
         means, P = means[:, self._columns], P[:, self._columns][:, :, self._columns]
         known = np.isfinite(objects.values[:, self._place]).all(axis=1)
-        ids, values = objects.ids[known], objects.values[known]
+        ids, values = objects.ids[known], objects.values[known, : len(self.names)]
         rows = partners = np.empty(0, dtype=np.int64)
         if len(ids) and len(tracks):
             rows, partners = self._match(values, self._partners[ids], means, P, tracks.ids)
@@ -69,7 +78,7 @@ class TruthMetrics:
         self._counts.append((time, 1, len(ids), len(tracks), len(rows), switches))
         errors = self._space.subtract(means[partners], values[rows])
         self._pairs.append((np.full(len(rows), time), errors, P[partners]))
-        self._load += len(rows) + 10
+        self._load += max(len(ids), len(tracks)) + 10
         if self._load >= _BUFFERED:
             self.flush()
 
@@ -97,6 +106,8 @@ class TruthMetrics:
         return rows[chosen], partners[chosen]
 
     def flush(self) -> None:
+        if self.hota:
+            self.hota.flush()
         if not self._counts:
             return
         times, *counts = np.array(self._counts, dtype=float).T

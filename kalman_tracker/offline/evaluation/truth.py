@@ -2,29 +2,27 @@
 
 from collections.abc import Iterator
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
-from kalman_tracker.arrays import Floats, Ints
+from kalman_tracker.arrays import NANOSECONDS
 from kalman_tracker.errors import InputError
 from kalman_tracker.filters.beliefs import join, take
 from kalman_tracker.offline.csv.cells import write_stamp
 from kalman_tracker.offline.csv.table import open_table
+from kalman_tracker.offline.evaluation.objects import Objects
+from kalman_tracker.offline.evaluation.similarity import SIDES, Similarity
 from kalman_tracker.smoothing.spool import Spool
 from kalman_tracker.tracking.scan import LARGEST_VALUE
 
-
-class Objects(NamedTuple):
-    """Rows of the truth."""
-
-    stamps: Ints
-    ids: Ints  # numbered from 0 in the order in which they appear
-    values: Floats  # (N, k); NaN where unknown
+SAME_STAMP = NANOSECONDS // 10_000
 
 
 class Truth:
-    """The whole file is checked at once and kept on disk, unless it is unsorted."""
+    """The whole file is checked at once and kept on disk, unless it is unsorted.
+
+    Its values are `columns`: the states that it has, `names`, and then any other sides of a box.
+    """
 
     def __init__(self, path: Path, states: tuple[str, ...]):
         if not path.exists() or path.is_dir():
@@ -32,7 +30,7 @@ class Truth:
         self._blocks: Spool[Objects] = Spool()
         self._sorted, newest = True, None
         numbers: dict[str, int] = {}
-        with open_table(path, ["id", "track_id", *states]) as table:
+        with open_table(path, ["id", "track_id", "class", *states, *SIDES]) as table:
             columns = {name: at for name in states if (at := table.find(name)) is not None}
             if not columns:
                 raise table.error(
@@ -40,19 +38,29 @@ class Truth:
                     f"no column is named as a state ({' '.join(states)}). The header has: "
                     f"{', '.join(table.header)}.",
                 )
+            self.names, classed = tuple(columns), table.find("class")
+            columns |= {name: at for name in SIDES if (at := table.find(name)) is not None}
             named = [at for at in map(table.find, ("id", "track_id")) if at is not None]
             for block in table.blocks():
                 stamps = table.stamps(block)
-                names = table.texts(block, named[0]) if named else [""] * len(stamps)
+                blank = np.full(len(stamps), "", object)
+                names = table.texts(block, named[0]) if named else blank
+                classes = blank if classed is None else table.texts(block, classed)
                 ids = np.array([numbers.setdefault(name, len(numbers)) for name in names])
                 values = np.column_stack([table.numbers(block, at) for at in columns.values()])
                 values[np.abs(values) > LARGEST_VALUE] = np.nan
                 steps = np.diff(stamps, prepend=stamps[0] if newest is None else newest)
                 self._sorted, newest = self._sorted and bool((steps >= 0).all()), stamps[-1]
-                self._blocks.append(Objects(stamps, ids, values))
+                self._blocks.append(Objects(stamps, ids, classes, values))
         if newest is None:
             raise InputError(f"{path} has no rows below its header in line {table.header_line}.")
-        self.path, self.names, self.objects = path, tuple(columns), len(numbers)
+        self.path, self.columns, self.objects = path, tuple(columns), len(numbers)
+
+    def placed(self, rows: Objects, similarity: Similarity) -> Objects:
+        """The rows that have a position, with the values that a similarity compares."""
+        values = rows.values[:, [self.columns.index(name) for name in similarity.names]]
+        needed = values if similarity.is_iou else values[:, : len(similarity.place)]
+        return take(rows._replace(values=values), np.flatnonzero(np.isfinite(needed).all(axis=1)))
 
     def __iter__(self) -> Iterator[Objects]:
         """The objects at each stamp, in order."""

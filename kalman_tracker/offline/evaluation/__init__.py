@@ -1,0 +1,1 @@
+"""Score tracks against labels."""
