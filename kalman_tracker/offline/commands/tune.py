@@ -27,6 +27,15 @@ def add_arguments(parser: ArgumentParser) -> None:
         "--out", type=Path, required=True, metavar="TUNED.yaml", help="P with the new values"
     )
     parser.add_argument(
+        "--truth",
+        type=Path,
+        action="extend",
+        nargs="+",
+        default=[],
+        metavar="TRUTH.csv",
+        help="labels of many targets, one file for each input: maximise HOTA against them",
+    )
+    parser.add_argument(
         "--pin",
         action="extend",
         nargs="+",
@@ -41,10 +50,11 @@ def run(arguments: Namespace) -> None:
     for advice in dead_ends(settings):
         warn(advice)
     text = decode(source.read_bytes())
-    inputs = [source, *map(source_of, arguments.inputs)]
+    inputs = [source, *map(source_of, arguments.inputs), *arguments.truth]
     with whole_or_nothing(arguments.out, inputs) as draft:
         with closing(Workers(available_cores())) as workers, closing(StageBar(STAGES)) as bar:
-            result = Tuner(arguments.inputs, settings, Pins(arguments.pin), workers).run(bar.begin)
+            tuner = Tuner(arguments.inputs, settings, Pins(arguments.pin), workers, arguments.truth)
+            result = tuner.run(bar.begin)
         draft.write_bytes(rewritten(text, arguments.node, result.values).encode())
     print(*summary.text(result), sep="\n")
     for warning in summary.warnings(result):

@@ -9,14 +9,15 @@ import numpy as np
 from kalman_tracker.arrays import Mask
 from kalman_tracker.offline.evaluation.hota import Comparison
 from kalman_tracker.offline.evaluation.objects import Objects
+from kalman_tracker.tracking.class_names import normalised
 
 ALL = ""  # in place of a class: every object, whatever its class
 
 
 def is_of(name: str, objects: Objects) -> Mask:
-    """The rows of a class, in capitals or not."""
+    """The rows of a class, however it is spelled."""
     classes = objects.classes.tolist()
-    same = {own: name == ALL or own.casefold() == name.casefold() for own in set(classes)}
+    same = {own: name == ALL or normalised(own) == normalised(name) for own in set(classes)}
     return np.fromiter(map(same.__getitem__, classes), bool, len(classes))
 
 
@@ -34,7 +35,7 @@ class Classes(NamedTuple):
     @staticmethod
     def between(labelled: Collection[str], tracked: Collection[str]) -> "Classes":
         labels, tracks = (
-            {name.casefold(): name for name in sorted(own) if name} for own in (labelled, tracked)
+            {normalised(name): name for name in sorted(own) if name} for own in (labelled, tracked)
         )
         return Classes(
             [name for key, name in tracks.items() if key in labels] or [ALL],

@@ -1,1 +1,1 @@
-"""Private: learn a parameter file's noise, time offsets and clutter from recordings."""
+"""Private: learn a parameter file's values from recordings."""

@@ -27,7 +27,7 @@ from kalman_tracker.tracking.step import Stepper
 STAGES = ("finding the scale", "fitting a sample", "fitting")
 
 _SEARCH_HEAD, _SAMPLE_HEAD = (25, 50), (50, 200)  # scans and detections of each sensor
-_MOST_ROUNDS = 8
+MOST_ROUNDS = 8
 _LEAST_MEASUREMENTS = 30
 _SETTLED = 0.2  # a change in a log variance that leaves the association as it is
 _SETTLED_OFFSET = 0.002  # seconds
@@ -106,9 +106,11 @@ class Estimation:
         pins: Pins,
         workers: Workers,
         read: Callable[[Settings], Sequence[Excerpt]],
+        rounds: int = MOST_ROUNDS,
     ):
         """`read` gives the excerpts to fit. It is asked again if a time offset moves them."""
         self._settings, self._pins, self._workers, self._source = settings, pins, workers, read
+        self._rounds = rounds
         self._read(settings)
         self._reference, timed = self._clocks()
         self._tunables = Tunables(settings, pins, timed)
@@ -187,7 +189,7 @@ class Estimation:
         tunables, workers = self._tunables, self._workers
         tolerances = np.where(tunables.is_offset, _SETTLED_OFFSET, _SETTLED)
         fit = Fit(guess, np.full(len(guess) + 1, np.inf), 0.0)
-        for _ in range(_MOST_ROUNDS):
+        for _ in range(self._rounds):
             self._tick()
             self._follow_offsets(guess)
             associations = workers.map(partial(associate, tunables, guess), excerpts())

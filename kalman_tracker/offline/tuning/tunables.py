@@ -30,6 +30,10 @@ from kalman_tracker.parameters.declaration import suggestion
 from kalman_tracker.parameters.settings import Settings
 
 SENSOR_KEYS = ("time_offset", "detection_probability", "clutter_density")
+_SCORE_KEYS, _TRACK_KEYS = (
+    ("start_score", "neutral_score"),
+    ("confirm_evidence", "coast_time", "timeout"),
+)
 
 
 class Tunable(NamedTuple):
@@ -61,6 +65,16 @@ class Pins:
         """Whether any of these is pinned."""
         patterns = [pattern + part for pattern in self._patterns for part in ("", ".*")]
         return any(fnmatchcase(label, pattern) for pattern in patterns for label in labels)
+
+    def searched(self, settings: Settings) -> list[str]:
+        """The keys that HOTA may choose. Which classes there are, only the recording will show."""
+        named = [p.split(".")[1] for p in self._patterns if p.startswith("classes.")]
+        own = (*_SCORE_KEYS, *_TRACK_KEYS, "Q_scale", *(f"R.{name}" for name in settings.sensors))
+        return [
+            *(f"tracks.{key}" for key in (*_TRACK_KEYS, "confirm_hits")),
+            *(f"sensors.{name}.{key}" for name in settings.sensors for key in _SCORE_KEYS),
+            *(f"classes.{name}.{key}" for name in ("NAME", *named) for key in own),
+        ]
 
     def check(self, labels: Sequence[str]) -> None:
         """Refuse a pin that holds nothing, as it is most likely misspelt."""
@@ -142,7 +156,9 @@ class Tunables:
 
         labels = [label for tunable in constants + factors for label in _labels(tunable)]
         labels += [f"sensors.{s}.{name}" for s in settings.sensors for name in SENSOR_KEYS]
-        pins.check(labels + [label for key in keys for label in key.labels])
+        pins.check(
+            labels + pins.searched(settings) + [label for key in keys for label in key.labels]
+        )
         # Pinning an entry pins the constants that it is written with.
         through = {
             f"constants.{word}"
@@ -177,6 +193,16 @@ class Tunables:
                 entries[index] = scaled(entry, factor, digits)
             values[key] = with_entries(self._written[key], entries)
         return values
+
+    def scaled(self, Q: float, R: Mapping[str, float] | None = None) -> dict[str, Any]:
+        """The keys that change if all process noise, and these sensors' R, get these factors."""
+
+        def factor(tunable: Tunable) -> float:
+            if tunable.process:
+                return 1.0 if tunable.key.endswith(".Q_scale") else Q  # it multiplies the rest
+            return 1.0 if tunable.is_offset else (R or {}).get(tunable.sensors[0], 1.0)
+
+        return self.values(np.log([factor(tunable) for tunable in self.free]), tidy=True)
 
     def tied_pairs(self) -> list[tuple[int, int]]:
         """Pairs of process noises that are written alike, as those of x and y often are."""

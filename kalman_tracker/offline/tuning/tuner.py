@@ -1,19 +1,27 @@
-"""One run of `tune`: fit the first parts of the recordings, and check on the rest."""
+"""One run of `tune`: fit the first parts of the recordings, and check on the rest.
+
+The noise is fitted by likelihood. For many targets with labels, scores or boxes, HOTA then decides
+whether that fit is kept, and sets the keys that decide the tracks.
+"""
 
 from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
-from typing import Any
 
-from kalman_tracker.errors import InputError, ParameterError
-from kalman_tracker.offline.tuning import detection_rates, estimation
-from kalman_tracker.offline.tuning.estimation import Estimate, Estimation
-from kalman_tracker.offline.tuning.excerpts import Excerpt, read_sample
-from kalman_tracker.offline.tuning.matrix_text import rounded
-from kalman_tracker.offline.tuning.summary import PINNED, Line, Result, count_line, fitted_line
+from kalman_tracker.errors import InputError
+from kalman_tracker.models.geometry.derived import sizes
+from kalman_tracker.offline.evaluation.similarity import Similarity
+from kalman_tracker.offline.tuning import estimation
+from kalman_tracker.offline.tuning.clips import Clip, affordable, cut
+from kalman_tracker.offline.tuning.excerpts import Sample, read_sample
+from kalman_tracker.offline.tuning.hindsight import with_hindsight
+from kalman_tracker.offline.tuning.labels import Labels
+from kalman_tracker.offline.tuning.noise_tuning import NoiseTuning
+from kalman_tracker.offline.tuning.summary import Result
+from kalman_tracker.offline.tuning.track_keys import Values, scores_of
+from kalman_tracker.offline.tuning.track_tuning import TrackResult, TrackTuning
 from kalman_tracker.offline.tuning.tracking_run import for_fitting
-from kalman_tracker.offline.tuning.tunables import SENSOR_KEYS, Pins, Tunables
-from kalman_tracker.offline.tuning.validation import Validation, validate
+from kalman_tracker.offline.tuning.tunables import Pins, Tunables
 from kalman_tracker.offline.tuning.workers import Workers
 from kalman_tracker.parameters.settings import Settings
 from kalman_tracker.tracking.step import Stepper
@@ -24,56 +32,90 @@ STAGES = ("reading", *estimation.STAGES, "checking")
 class Tuner:
     """From recordings to new values."""
 
-    def __init__(self, inputs: Sequence[Path], settings: Settings, pins: Pins, workers: Workers):
-        Stepper(settings)  # a fault in the file, or in a pin, is reported before any reading
+    def __init__(
+        self,
+        inputs: Sequence[Path],
+        settings: Settings,
+        pins: Pins,
+        workers: Workers,
+        truths: Sequence[Path] = (),
+    ):
+        # A fault in the file, a pin or the truth is reported before any reading.
+        states = Stepper(settings).model.space.names
         Tunables(for_fitting(settings), pins)
+        self._labels = Labels(truths, inputs, settings) if truths else None
         self._inputs, self._settings, self._pins, self._workers = inputs, settings, pins, workers
+        self._similarity = (
+            self._labels.similarity if self._labels else Similarity.between(states, states)
+        )
+        self._has_hota = settings.targets != "single" and bool(self._similarity.place)
+        # A box detector repeats its errors, which the likelihood takes for a very small R.
+        fields = (sensor.fields for sensor in settings.sensors.values())
+        self._has_boxes = self._has_hota and any(map(sizes, fields))
+        self._samples: list[Sample] = []
 
     def run(self, begin: Callable[[str], None]) -> Result:
         """`begin` hears of each of STAGES."""
         begin(STAGES[0])
-        found = Estimation(self._settings, self._pins, self._workers, self._read).run(begin)
-        values, lines = self._conclude(found)
-        begin(STAGES[-1])
+        settings = self._settings
+        noise = NoiseTuning(settings, self._pins, self._workers, self._read, self._has_boxes)
+        tick = partial(begin, STAGES[-1])
         try:
-            after = self._validate(self._settings.changed(values))
-        except ParameterError as error:
-            raise ParameterError(f"With the fitted noise, {error}") from None
-        before = self._validate(self._settings)
-        return Result(values, lines, found, before, after, self._used, self._total)
+            fit, failure = noise.fit(begin), ""
+        except InputError as error:
+            if not (self._samples and self._is_judged()):
+                raise
+            fit, failure = None, str(error)
+        tick()
+        values, tracks = dict(fit.values) if fit else {}, None
+        if self._is_judged():
+            # Clocks are right or wrong whatever HOTA says, and all trials must share their stamps.
+            offsets = {key: values.pop(key) for key in [*values] if key.endswith(".time_offset")}
+            is_lost = fit is not None and fit.finds_more_targets(
+                noise.validate(settings.changed(values))
+            )
+            tracks = self._tune_tracks(settings.changed(offsets), values, is_lost, tick)
+            if failure and not tracks.before:
+                raise InputError(failure)
+            values = offsets | (values if tracks.keeps_noise else {}) | tracks.values
+        after = noise.validate(settings.changed(values)) if fit else {}
+        total = sum(sample.total for sample in self._samples)
+        return Result(settings, values, fit, failure, after, tracks, total)
 
-    def _read(self, settings: Settings) -> list[Excerpt]:
+    def _read(self, settings: Settings) -> list[Sample]:
         samples = self._workers.map(partial(read_sample, settings=settings), self._inputs)
         for path, sample in zip(self._inputs, samples, strict=True):
             if not sample.excerpts:
                 raise InputError(f"{path} has no scan of {' or '.join(settings.sensors)}.")
-        parts = [excerpt.split(settings) for sample in samples for excerpt in sample.excerpts]
-        self._held_out = [held_out for _, held_out in parts]
-        self._used = sum(len(fitted.scans) for fitted, _ in parts)
-        self._total = sum(sample.total for sample in samples)
-        return [fitted for fitted, _ in parts]
+        self._samples = samples
+        return samples
 
-    def _conclude(self, found: Estimate) -> tuple[dict[str, Any], list[Line]]:
-        """The values to write, and a line on each that was looked at."""
-        tunables, settings = found.tunables, self._settings
-        values = tunables.values(found.guess, tidy=True)
-        lines = [fitted_line(tunables, u, values, error, ok) for u, _, error, ok in found.each()]
-        lines += [Line(u.label, tunables.shown(u, {}), note=PINNED) for u in tunables.pinned]
-        for name, sensor in for_fitting(settings).sensors.items():
-            counts = [each.counts[name] for each in found.associations]
-            rates = detection_rates.rates(counts, sensor)
-            # The density is then in units of each target's size.
-            if settings.tracks.noise_unit or sensor.noise_unit:
-                rates.pop("clutter_density", None)
-            for part in SENSOR_KEYS[1:]:
-                key = f"sensors.{name}.{part}"
-                rate = None if self._pins.hold(key) else rates.get(part)
-                if rate:
-                    values[key] = rounded(rate.value, 3)
-                lines.append(count_line(key, getattr(sensor, part), rate, self._pins.hold(key)))
-        return values, lines
+    def _clips(self, settings: Settings) -> list[Clip]:
+        excerpts = ((i, part) for i, own in enumerate(self._samples) for part in own.excerpts)
+        return affordable([clip for each in excerpts for clip in cut(*each, settings)])
 
-    def _validate(self, settings: Settings) -> dict[str, Validation]:
-        parts = self._workers.map(partial(validate, settings), self._held_out)
-        columns = {s: zip(*(part[s] for part in parts), strict=True) for s in settings.sensors}
-        return {name: Validation(*map(sum, own)) for name, own in columns.items()}
+    def _is_judged(self) -> bool:
+        """Whether HOTA has a say."""
+        if self._labels or self._has_boxes or not self._has_hota:
+            return self._has_hota
+        clips = self._clips(self._settings)
+        return any(len(scores_of(clips, sensor)) for sensor in self._settings.sensors)
+
+    def _tune_tracks(
+        self, settings: Settings, noise: Values, is_lost: bool, tick: Callable[[], None]
+    ) -> TrackResult:
+        """`is_lost` says that the file's noise loses targets, so that its hindsight would too."""
+        trusts_noise = not self._has_boxes or is_lost
+        likelier = settings.changed(noise) if trusts_noise else settings
+        if self._labels:
+            clips = self._labels.clips(likelier, self._workers)
+        else:
+            names = self._similarity.names
+            clips = with_hindsight(self._clips(settings), likelier, names, self._workers)
+        tuning = TrackTuning(clips, self._similarity, self._labels is not None)
+        result = tuning.run(settings, noise, trusts_noise, self._pins, self._workers, tick)
+        for path in self._labels.partial if self._labels else ():
+            result.notes.append(
+                f"{path} covers only a part of the scene. Tracks beyond its labels were not scored."
+            )
+        return result

@@ -7,6 +7,8 @@ from kalman_tracker.offline.tuning.excerpts import Excerpt
 from kalman_tracker.offline.tuning.tracking_run import TrackingRun
 from kalman_tracker.parameters.settings import Settings
 
+_KEPT, _FEW = 0.8, 10  # the share of tracked detections that should remain, less some by chance
+
 
 class Validation(NamedTuple):
     """One sensor's sums. Those of several excerpts add up."""
@@ -17,6 +19,9 @@ class Validation(NamedTuple):
     expected_nis: float
     freedom: int
     score: float  # see `TrackingRun.score`
+
+    def tracks_far_fewer(self, other: "Validation") -> bool:
+        return self.tracked < other.tracked * _KEPT - _FEW
 
     def bounds(self, confidence: float = 0.95) -> tuple[float, float]:
         """Of a consistent filter's mean NIS."""

@@ -5,7 +5,7 @@ import pytest
 from scipy.stats import chi2
 
 from kalman_tracker.errors import InputError
-from kalman_tracker.offline.tuning import estimation, summary, tracking_run
+from kalman_tracker.offline.tuning import estimation, summary, tracking_run, value_lines
 from kalman_tracker.tracking.scan import Scan
 from support.noisy_runs import (
     DENSITY,
@@ -21,7 +21,7 @@ from support.tuning_cases import CASES, LIDAR, STARTS, STATE, F, named, sensor, 
 
 
 def line(result, label):
-    return next(line for line in result.lines if line.label == label)
+    return next(line for line in result.fit.lines if line.label == label)
 
 
 @pytest.mark.parametrize(("name", "start"), list(zip(list(CASES)[:-1], STARTS * 2, strict=False)))
@@ -39,7 +39,7 @@ def test_from_100_times_off_it_recovers_the_noise_and_the_filter_is_honest(name,
     assert lidar.detection_probability == pytest.approx(source.detected, abs=0.03)
     assert lidar.clutter_density == pytest.approx(source.clutter or 1e-4, rel=0.15)
     assert not any(each.time_offset for each in settings.sensors.values())
-    assert not result.estimate.is_gauss_markov
+    assert not result.fit.estimate.is_gauss_markov
     assert list(summary.warnings(result)) == []
     # The stated error is of the size that the count allows: sqrt(2 / 1600), and some for Q.
     assert 3.3 < float(line(result, "sensors.lidar.R.x").error.rstrip("%")) < 5.5
@@ -100,7 +100,7 @@ def test_what_the_data_cannot_determine_is_named_and_left_alone(tmp_path):
     result, settings = tuned(tmp_path, noisy_run({"lidar": LIDAR}, 50, 20), values)
     for key in ("motion.static_noise", "sensors.absent.R", "sensors.lidar.clutter_density"):
         assert key not in result.values
-        assert line(result, key).note == summary.UNDETERMINED
+        assert line(result, key).note == value_lines.UNDETERMINED
     assert settings.given["sensors.lidar.R"] == pytest.approx(LIDAR.variances, rel=0.2)
 
 
@@ -180,7 +180,7 @@ def test_smooth_turns_are_not_taken_out_of_a_velocity_sensors_noise(tmp_path):
         scans.append(Scan("radar", step * 10**8, columns))
     values = {"sensors.radar": {"fields": " ".join(POLAR), "R": [1.0, 1e-3, 1.0]}}
     result = tuned(tmp_path, Run(scans, []), values)[0]
-    assert result.estimate.is_gauss_markov
+    assert result.fit.estimate.is_gauss_markov
     assert np.sqrt(result.values["sensors.radar.R"]) == pytest.approx(sigmas, rel=0.1)
 
 

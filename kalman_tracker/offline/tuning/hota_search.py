@@ -1,0 +1,86 @@
+"""Raise HOTA by coordinate search: the fitted parts choose a value, the held-out ones check it."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from kalman_tracker.arrays import Floats
+from kalman_tracker.offline.tuning.track_keys import Line, TrackKeys, Values
+from kalman_tracker.offline.tuning.trials import FITTED, HELD_OUT, Scores, Trials
+from kalman_tracker.parameters.settings import Settings
+
+_MOST_PASSES = 3
+_AFFORDABLE = 40_000  # scans of trials, after which no further pass begins
+_NEGLIGIBLE = 0.05  # HOTA
+
+
+class _Step(NamedTuple):
+    values: Values
+    gains: Floats  # (classes, parts, references)
+
+
+def gains(old: Scores, new: Scores, classes: Sequence[str]) -> Floats:
+    return np.array([new[name] - old[name] for name in classes])
+
+
+class HotaSearch:
+    """`values` are the changes that have held so far."""
+
+    def __init__(self, settings: Settings, trials: Trials, margin: float, tick: Callable[[], None]):
+        """A change must gain `margin` in both parts, and lose for no class or reference."""
+        self._settings, self._trials, self._margin, self._tick = settings, trials, margin, tick
+        self.values: Values = {}
+
+    def scores(self, more: Values | None = None) -> Scores:
+        self._tick()
+        return self._trials(self._settings.changed(self.values | (more or {})))
+
+    def holds(self, gains: Floats) -> bool:
+        is_clear = gains.mean(axis=(0, 2)).min() >= self._margin
+        return bool(is_clear and gains.min() > -_NEGLIGIBLE)
+
+    def run(self, keys: TrackKeys) -> None:
+        for _ in range(_MOST_PASSES):
+            before = self.values
+            for search in keys.searches():
+                self._search(search(self._settings.changed(self.values)))
+            if self.values == before or self._trials.work > _AFFORDABLE:
+                return
+
+    def _search(self, lines: list[Line]) -> None:
+        """Climb each line's ladders while the fitted parts gain, all lines in the same trials."""
+        old = self.scores()
+        best: dict[int, _Step] = {}
+
+        def fitted_gain(index: int) -> float:
+            return best[index].gains[:, FITTED].mean() if index in best else 0.0
+
+        for direction in range(2):
+            climbing = {
+                index: list(line.ladders[direction])
+                for index, line in enumerate(lines)
+                if line.ladders and fitted_gain(index) < self._margin
+            }
+            while rungs := {index: own.pop(0) for index, own in climbing.items() if own}:
+                new = self.scores({key: v for own in rungs.values() for key, v in own.items()})
+                for index, values in rungs.items():
+                    step = _Step(values, gains(old, new, lines[index].classes))
+                    if step.gains[:, FITTED].mean() > fitted_gain(index) + _NEGLIGIBLE:
+                        best[index] = step
+                    elif any(new[name].any() for name in lines[index].classes):
+                        del climbing[index]  # without any track, there is no slope to go by
+        held = {index: step for index, step in best.items() if self.holds(step.gains)}
+        self._adopt(old, [(lines[index].classes, step.values) for index, step in held.items()])
+
+    def _adopt(self, old: Scores, changes: list[tuple[Sequence[str], Values]]) -> None:
+        """Classes share detections, so their changes are checked once more as they will stand."""
+        while changes:
+            values = {key: value for _, own in changes for key, value in own.items()}
+            new = self.scores(values)
+            kept = [each for each in changes if self.holds(gains(old, new, each[0]))]
+            if len(kept) == len(changes):
+                if gains(old, new, list(old))[:, HELD_OUT].mean(axis=1).min() > -self._margin:
+                    self.values = self.values | values
+                return
+            changes = kept
