@@ -32,7 +32,9 @@ def _mot(folder: Path) -> Iterator[list[object]]:
     ini = configparser.ConfigParser()
     ini.read(folder / "seqinfo.ini")
     rate = ini.getfloat("Sequence", "frameRate")
-    for frame, name, left, top, w, h, counts, kind, *_ in np.loadtxt(folder / "gt.txt", delimiter=","):
+    for frame, name, left, top, w, h, counts, kind, *_ in np.loadtxt(
+        folder / "gt.txt", delimiter=","
+    ):
         if counts and kind == 1:
             yield [f"{(frame - 1) / rate:.6f}", int(name), "", left + w / 2, top + h / 2, w, h]
 

@@ -52,4 +52,6 @@ REWRITTEN = [
     ("a: {R: [1, 2]}  # c", {"a.t": 0.5}, "a: {R: [1, 2], t: 0.5}  # c"),
     ("a:\n  b.c:\n    d: 1", {"a.t": 0.5}, "a:\n  t: 0.5\n  b.c:\n    d: 1"),
     ("s:\n  R: 1", {"motion.noise": 0.5}, "motion.noise: 0.5\ns:\n  R: 1"),
+    ("classes:\n  a:\n    t: 1", {"classes.7.t": 0.5, "classes.-1.s": "1 2", "classes.Ä.t": 2.0},
+     'classes:\n  "7.t": 0.5\n  "-1.s": "1 2"\n  Ä.t: 2.0\n  a:\n    t: 1'),
 ]  # fmt: skip

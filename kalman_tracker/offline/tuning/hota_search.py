@@ -1,17 +1,15 @@
 """Raise HOTA by coordinate search: the fitted parts choose a value, the held-out ones check it."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from kalman_tracker.arrays import Floats
-from kalman_tracker.offline.tuning.track_keys import Line, TrackKeys, Values
+from kalman_tracker.offline.tuning.track_keys import Line, Search, Values
 from kalman_tracker.offline.tuning.trials import FITTED, HELD_OUT, Scores, Trials
 from kalman_tracker.parameters.settings import Settings
 
-_MOST_PASSES = 3
-_AFFORDABLE = 40_000  # scans of trials, after which no further pass begins
 _NEGLIGIBLE = 0.05  # HOTA
 
 
@@ -36,17 +34,16 @@ class HotaSearch:
         self._tick()
         return self._trials(self._settings.changed(self.values | (more or {})))
 
-    def holds(self, gains: Floats) -> bool:
+    def _holds(self, gains: Floats) -> bool:
         is_clear = gains.mean(axis=(0, 2)).min() >= self._margin
         return bool(is_clear and gains.min() > -_NEGLIGIBLE)
 
-    def run(self, keys: TrackKeys) -> None:
-        for _ in range(_MOST_PASSES):
-            before = self.values
-            for search in keys.searches():
-                self._search(search(self._settings.changed(self.values)))
-            if self.values == before or self._trials.work > _AFFORDABLE:
-                return
+    def run(self, searches: Iterable[Search]) -> bool:
+        """Go through them once, and return whether anything has changed."""
+        before = self.values
+        for search in searches:
+            self._search(search(self._settings.changed(self.values)))
+        return self.values != before
 
     def _search(self, lines: list[Line]) -> None:
         """Climb each line's ladders while the fitted parts gain, all lines in the same trials."""
@@ -70,7 +67,7 @@ class HotaSearch:
                         best[index] = step
                     elif any(new[name].any() for name in lines[index].classes):
                         del climbing[index]  # without any track, there is no slope to go by
-        held = {index: step for index, step in best.items() if self.holds(step.gains)}
+        held = {index: step for index, step in best.items() if self._holds(step.gains)}
         self._adopt(old, [(lines[index].classes, step.values) for index, step in held.items()])
 
     def _adopt(self, old: Scores, changes: list[tuple[Sequence[str], Values]]) -> None:
@@ -78,7 +75,7 @@ class HotaSearch:
         while changes:
             values = {key: value for _, own in changes for key, value in own.items()}
             new = self.scores(values)
-            kept = [each for each in changes if self.holds(gains(old, new, each[0]))]
+            kept = [each for each in changes if self._holds(gains(old, new, each[0]))]
             if len(kept) == len(changes):
                 if gains(old, new, list(old))[:, HELD_OUT].mean(axis=1).min() > -self._margin:
                     self.values = self.values | values

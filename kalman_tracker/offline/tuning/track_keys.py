@@ -41,6 +41,10 @@ class Line(NamedTuple):
     ladders: list[Ladder]
 
 
+# The lines of one search are of different classes, so they can share their trials.
+Search = Callable[[Settings], list[Line]]
+
+
 def section_for(label: str, settings: Settings) -> str | None:
     """The NAME of `classes.NAME`, in characters that ROS takes. None if there can be none."""
     names = ClassNames(settings.classes)
@@ -90,8 +94,8 @@ class TrackKeys:
         self._period = float(np.median(np.concatenate(gaps))) / NANOSECONDS
         self._sensors = list(settings.sensors)
 
-    def searches(self) -> Iterator[Callable[[Settings], list[Line]]]:
-        """In turn. The lines of one search are of different classes, so they share their trials."""
+    def management(self) -> Iterator[Search]:
+        """Score calibration, confirmation, coasting and timeouts."""
         for name in ("start_score", "neutral_score"):
             for sensor in self._scored:
                 # A class's value would replace those of all detectors, whose scores differ.
@@ -99,10 +103,13 @@ class TrackKeys:
                 shared = len(self._scored) > 1
                 yield partial(self._lines, f"sensors.{sensor}.{name}", ladders, shared=shared)
         yield self._confirmation
+        yield partial(self._lines, "tracks.coast_time", self._coast_ladders)
+        yield partial(self._lines, "tracks.timeout", self._timeout_ladders)
+
+    def noise(self) -> Iterator[Search]:
+        """Factors on Q and R."""
         yield self._process_noise
         yield from (partial(self._sensor_noise, sensor) for sensor in self._sensors)
-        yield partial(self._lines, "tracks.timeout", self._timeout_ladders)
-        yield partial(self._lines, "tracks.coast_time", self._coast_ladders)
 
     def _lines(
         self,

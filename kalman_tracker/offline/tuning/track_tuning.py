@@ -10,7 +10,7 @@ from kalman_tracker.offline.evaluation.classes import ALL, Classes
 from kalman_tracker.offline.evaluation.similarity import Similarity
 from kalman_tracker.offline.tuning.clips import Clip
 from kalman_tracker.offline.tuning.hota_search import HotaSearch, gains
-from kalman_tracker.offline.tuning.track_keys import TrackKeys, Values
+from kalman_tracker.offline.tuning.track_keys import Line, TrackKeys, Values
 from kalman_tracker.offline.tuning.trials import Scores, Trials, parts
 from kalman_tracker.offline.tuning.tunables import Pins
 from kalman_tracker.offline.tuning.workers import Workers
@@ -18,6 +18,9 @@ from kalman_tracker.parameters.settings import Settings
 
 LEAST_ROWS = 100  # of a class's references, in the fitted and in the held-out parts
 _MARGIN_WITH_LABELS, _MARGIN_WITH_HINDSIGHT = 0.2, 0.5  # HOTA
+_HARMLESS = 0.5  # the HOTA that a consistent covariance is worth
+_MOST_PASSES = 3
+_AFFORDABLE = 40_000  # scans of trials, after which no further pass begins
 
 
 class TrackResult(NamedTuple):
@@ -77,12 +80,19 @@ class TrackTuning:
         trials = Trials(self._clips, self._similarity, self._classes, workers)
         search = HotaSearch(settings, trials, margin, tick)
         before = search.scores()
-        by_noise = gains(before, search.scores(noise), self._classes)
-        does_no_harm = by_noise.mean(axis=(1, 2)).min() > -_MARGIN_WITH_HINDSIGHT
-        keeps_noise = bool(noise) and (search.holds(by_noise) or (trusts_noise and does_no_harm))
-        search.values = noise if keeps_noise else {}
-        keys = TrackKeys(self._clips, self._classes, settings, pins)
-        search.run(keys)
+        keys, keeps_noise = TrackKeys(self._clips, self._classes, settings, pins), False
+        if trusts_noise:
+            by_noise = gains(before, search.scores(noise), self._classes)
+            keeps_noise = bool(by_noise.mean(axis=(1, 2)).min() > -_HARMLESS)
+            search.values = noise if keeps_noise else {}
+        for turn in range(_MOST_PASSES):
+            old = search.values
+            search.run(keys.management())
+            if not (turn or keeps_noise):  # only now, or it may gain by hiding another key's fault
+                keeps_noise = search.run([lambda _: [Line(self._classes, [[], [noise]])]])
+            search.run(keys.noise())
+            if search.values == old or trials.work > _AFFORDABLE:
+                break
         after = search.scores()
         if self._has_labels and not any(own.any() for own in after.values()):
             raise InputError(
