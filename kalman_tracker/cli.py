@@ -16,7 +16,7 @@ from kalman_tracker.errors import TrackerError
 COMMANDS = {
     "check": "Validate a parameter file, and show what it means.",
     "replay": "Track the detections of a CSV file or a bag.",
-    "tune": "Learn the noise, time offsets and clutter from recordings.",
+    "tune": "Learn the noise, time offsets and track thresholds from recordings.",
     "report": "Show a recording's tracks on one page, and say what is wrong.",
     "simulate": "Write the detections of a simulated scene.",
 }
