@@ -30,6 +30,7 @@ class Clip(NamedTuple):
     scored: Mapping[int, int]  # by a scan's stamp: the stamp at which its tracks are scored
     references: Sequence[Objects] = ()  # labels, or several stand-ins for them
     area: LabelledArea | None = None  # tracks outside it are not scored
+    learned: Mapping[tuple[str, str, str], float] = {}  # by key, sensor and class
 
     @property
     def held_out_from(self) -> int:

@@ -53,11 +53,11 @@ class HotaSearch:
         def fitted_gain(index: int) -> float:
             return best[index].gains[:, FITTED].mean() if index in best else 0.0
 
-        for direction in range(2):
+        for turn in range(max((len(line.ladders) for line in lines), default=0)):
             climbing = {
-                index: list(line.ladders[direction])
+                index: list(line.ladders[turn])
                 for index, line in enumerate(lines)
-                if line.ladders and fitted_gain(index) < self._margin
+                if turn < len(line.ladders) and fitted_gain(index) < self._margin
             }
             while rungs := {index: own.pop(0) for index, own in climbing.items() if own}:
                 new = self.scores({key: v for own in rungs.values() for key, v in own.items()})

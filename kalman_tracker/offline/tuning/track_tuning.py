@@ -89,7 +89,7 @@ class TrackTuning:
             old = search.values
             search.run(keys.management())
             if not (turn or keeps_noise):  # only now, or it may gain by hiding another key's fault
-                keeps_noise = search.run([lambda _: [Line(self._classes, [[], [noise]])]])
+                keeps_noise = search.run([lambda _: [Line(self._classes, [[noise]])]])
             search.run(keys.noise())
             if search.values == old or trials.work > _AFFORDABLE:
                 break

@@ -26,7 +26,7 @@ _MOST_MISSES = 20  # in a row; after more, the target is presumed out of view
 
 
 def for_fitting(settings: Settings) -> Settings:
-    """Wide gates, hard association, a fixed R, and a filter whose S is that of the model."""
+    """Wide gates, hard association, a fixed Q and R, and a filter whose S is that of the model."""
     if settings.filter.degrees_of_freedom is not None:
         raise ParameterError(
             "filter.degrees_of_freedom is set, but tune fits Gaussian noise: remove it, tune, and "
@@ -40,6 +40,10 @@ def for_fitting(settings: Settings) -> Settings:
     changes: dict[str, object] = {}
     if settings.filter.type not in _KALMAN_FILTERS:
         changes = dict.fromkeys(key for key in settings.given if key.startswith("filter."))
+    if "agility" in settings.tracks.learn:
+        changes["tracks.learn"] = [
+            name for name in settings.tracks.learn if name != "agility"
+        ] or None
     if is_probabilistic(settings):
         changes["association.type"] = "optimal"
     for name, sensor in settings.sensors.items():

@@ -16,6 +16,7 @@ from kalman_tracker.offline.tuning.clips import Clip, affordable, cut
 from kalman_tracker.offline.tuning.excerpts import Sample, read_sample
 from kalman_tracker.offline.tuning.hindsight import with_hindsight
 from kalman_tracker.offline.tuning.labels import Labels
+from kalman_tracker.offline.tuning.learned_values import with_learned
 from kalman_tracker.offline.tuning.noise_tuning import NoiseTuning
 from kalman_tracker.offline.tuning.summary import Result
 from kalman_tracker.offline.tuning.track_keys import Values, scores_of
@@ -107,11 +108,11 @@ class Tuner:
         """`is_lost` says that the file's noise loses targets, so that its hindsight would too."""
         trusts_noise = not self._has_boxes or is_lost
         likelier = settings.changed(noise) if trusts_noise else settings
-        if self._labels:
-            clips = self._labels.clips(likelier, self._workers)
-        else:
-            names = self._similarity.names
-            clips = with_hindsight(self._clips(settings), likelier, names, self._workers)
+        labels, workers = self._labels, self._workers
+        clips = labels.clips(likelier, workers) if labels else self._clips(settings)
+        clips = with_learned(clips, likelier, workers)
+        if not labels:
+            clips = with_hindsight(clips, likelier, self._similarity.names, workers)
         tuning = TrackTuning(clips, self._similarity, self._labels is not None)
         result = tuning.run(settings, noise, trusts_noise, self._pins, self._workers, tick)
         for path in self._labels.partial if self._labels else ():
