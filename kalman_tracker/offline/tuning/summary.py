@@ -95,7 +95,7 @@ def _tracks(tracks: TrackResult, result: Result) -> Iterator[str]:
     yield ""
     yield f"HOTA against {against}, on {tracks.scans} of {result.total_scans} scans:"
     rows = [
-        (name or "(all)", when, *(f"{part.mean():.1f}" for part in scores[name]))
+        (name or "(all)", when, *(f"{part[0]:.1f}" for part in scores[name]))
         for name in tracks.before
         for when, scores in (("old", tracks.before), ("new", tracks.after))
     ]

@@ -17,7 +17,7 @@ from kalman_tracker.offline.tuning.workers import Workers
 from kalman_tracker.parameters.settings import Settings
 
 LEAST_ROWS = 100  # of a class's references, in the fitted and in the held-out parts
-_MARGIN_WITH_LABELS, _MARGIN_WITH_HINDSIGHT = 0.2, 0.5  # HOTA
+_MARGIN_WITH_LABELS, _MARGIN_WITH_HINDSIGHT = 0.2, 1.0  # HOTA
 _HARMLESS = 0.5  # the HOTA that a consistent covariance is worth
 _MOST_PASSES = 3
 _AFFORDABLE = 40_000  # scans of trials, after which no further pass begins
@@ -56,10 +56,7 @@ class TrackTuning:
             )
 
     def _rows(self, name: str) -> int:
-        counts = [
-            [[len(part.ids) for part in parts(own, name, clip)] for own in clip.references]
-            for clip in self._clips
-        ]
+        counts = [[len(own.ids) for own in parts(c.references[0], name, c)] for c in self._clips]
         return int(np.sum(counts, axis=0).min())
 
     def run(
@@ -83,7 +80,7 @@ class TrackTuning:
         keys, keeps_noise = TrackKeys(self._clips, self._classes, settings, pins), False
         if trusts_noise:
             by_noise = gains(before, search.scores(noise), self._classes)
-            keeps_noise = bool(by_noise.mean(axis=(1, 2)).min() > -_HARMLESS)
+            keeps_noise = bool(by_noise[..., 0].mean(axis=1).min() > -_HARMLESS)
             search.values = noise if keeps_noise else {}
         for turn in range(_MOST_PASSES):
             old = search.values

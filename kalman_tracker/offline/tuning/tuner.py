@@ -1,6 +1,6 @@
 """One run of `tune`: fit the first parts of the recordings, and check on the rest.
 
-The noise is fitted by likelihood. For many targets with labels, scores or boxes, HOTA then decides
+The noise is fitted by likelihood. For many targets with labels or boxes, HOTA then decides
 whether that fit is kept, and sets the keys that decide the tracks.
 """
 
@@ -19,7 +19,7 @@ from kalman_tracker.offline.tuning.labels import Labels
 from kalman_tracker.offline.tuning.learned_values import with_learned
 from kalman_tracker.offline.tuning.noise_tuning import NoiseTuning
 from kalman_tracker.offline.tuning.summary import Result
-from kalman_tracker.offline.tuning.track_keys import Values, scores_of
+from kalman_tracker.offline.tuning.track_keys import Values
 from kalman_tracker.offline.tuning.track_tuning import TrackResult, TrackTuning
 from kalman_tracker.offline.tuning.tracking_run import for_fitting
 from kalman_tracker.offline.tuning.tunables import Pins, Tunables
@@ -49,10 +49,11 @@ class Tuner:
         self._similarity = (
             self._labels.similarity if self._labels else Similarity.between(states, states)
         )
-        self._has_hota = settings.targets != "single" and bool(self._similarity.place)
+        has_hota = settings.targets != "single" and bool(self._similarity.place)
         # A box detector repeats its errors, which the likelihood takes for a very small R.
         fields = (sensor.fields for sensor in settings.sensors.values())
-        self._has_boxes = self._has_hota and any(map(sizes, fields))
+        self._has_boxes = has_hota and any(map(sizes, fields))
+        self._is_judged = self._has_boxes or self._labels is not None  # by HOTA
         self._samples: list[Sample] = []
 
     def run(self, begin: Callable[[str], None]) -> Result:
@@ -64,12 +65,12 @@ class Tuner:
         try:
             fit, failure = noise.fit(begin), ""
         except InputError as error:
-            if not (self._samples and self._is_judged()):
+            if not (self._samples and self._is_judged):
                 raise
             fit, failure = None, str(error)
         tick()
         values, tracks = dict(fit.values) if fit else {}, None
-        if self._is_judged():
+        if self._is_judged:
             # Clocks are right or wrong whatever HOTA says, and all trials must share their stamps.
             offsets = {key: values.pop(key) for key in [*values] if key.endswith(".time_offset")}
             is_lost = fit is not None and fit.finds_more_targets(
@@ -95,13 +96,6 @@ class Tuner:
         excerpts = ((i, part) for i, own in enumerate(self._samples) for part in own.excerpts)
         return affordable([clip for each in excerpts for clip in cut(*each, settings)])
 
-    def _is_judged(self) -> bool:
-        """Whether HOTA has a say."""
-        if self._labels or self._has_boxes or not self._has_hota:
-            return self._has_hota
-        clips = self._clips(self._settings)
-        return any(len(scores_of(clips, sensor)) for sensor in self._settings.sensors)
-
     def _tune_tracks(
         self, settings: Settings, noise: Values, is_lost: bool, tick: Callable[[], None]
     ) -> TrackResult:
@@ -112,7 +106,7 @@ class Tuner:
         clips = labels.clips(likelier, workers) if labels else self._clips(settings)
         clips = with_learned(clips, likelier, workers)
         if not labels:
-            clips = with_hindsight(clips, likelier, self._similarity.names, workers)
+            clips = with_hindsight(clips, settings, likelier, self._similarity.names, workers)
         tuning = TrackTuning(clips, self._similarity, self._labels is not None)
         result = tuning.run(settings, noise, trusts_noise, self._pins, self._workers, tick)
         for path in self._labels.partial if self._labels else ():
