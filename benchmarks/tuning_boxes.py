@@ -19,6 +19,8 @@ import scorers
 from accuracy_check import DataSet, find_sets, measure, select
 from tuning_truth import truth_of
 
+PRESETS = ("camera_boxes", "lidar_boxes")
+
 
 def command(*words: object) -> str:
     line = [sys.executable, "-m", "kalman_tracker", *map(str, words)]
@@ -59,11 +61,14 @@ def main() -> None:
     parser.add_argument("data", type=Path)
     parser.add_argument("--truth", action="store_true")
     parser.add_argument("--only", nargs="+", default=["boxes", "kitti", "mot17"], metavar="SET")
+    for preset in PRESETS:
+        parser.add_argument(f"--{preset}", default=preset, metavar="FILE", help="to start from")
     arguments = parser.parse_args()
     sets, pooled = find_sets(arguments.data), {}
-    print("| Set | Preset | Tuned | Seconds | Of processor |\n|---|---|---|---|---|")
+    print("| Set | Given | Tuned | Seconds | Of processor |\n|---|---|---|---|---|")
     for name in sorted(select(set(sets), arguments.only)):
-        data_set = sets[name]._replace(scorers=sets[name].scorers[:1])
+        given = getattr(arguments, sets[name].params)
+        data_set = sets[name]._replace(params=given, scorers=sets[name].scorers[:1])
         with tempfile.TemporaryDirectory() as folder:
             found = rows(data_set, arguments.truth, Path(folder))
         for label, (old, new, wall, processor) in found.items():

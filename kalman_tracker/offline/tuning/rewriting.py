@@ -39,7 +39,9 @@ def _places(node: Any, path: tuple[str, ...] = ()) -> Iterator[_Place]:
 def _spelled(value: Any) -> str:
     if isinstance(value, list):
         return f"[{', '.join(map(_spelled, value))}]"
-    return json.dumps(value, ensure_ascii=False) if isinstance(value, str) else number_text(value)
+    if isinstance(value, str | int):
+        return json.dumps(value, ensure_ascii=False)
+    return number_text(value)
 
 
 def _edited(text: str, node: Any, value: Any) -> str:
@@ -51,7 +53,7 @@ def _edited(text: str, node: Any, value: Any) -> str:
     start, end = node.start_mark.index, node.end_mark.index
     if node.style in ("|", ">"):  # the first line may have a comment
         start = text.index("\n", start)
-    entries = entries_of(value) if isinstance(value, str) else [number_text(value)]
+    entries = entries_of(value) if isinstance(value, str) else [_spelled(value)]
     new = replaced_in_text(text[start:end], entries_of(node.value), entries)
     return text[:start] + new + text[end:]
 
