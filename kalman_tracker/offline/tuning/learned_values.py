@@ -9,7 +9,7 @@ from kalman_tracker.offline.tuning.clips import Clip, new_engine
 from kalman_tracker.offline.tuning.workers import Workers
 from kalman_tracker.parameters.settings import LEARNED_KEYS, Settings
 from kalman_tracker.tracking.class_names import normalised
-from kalman_tracker.tracking.learning.agility import VELOCITIES
+from kalman_tracker.tracking.learning.agility import velocities
 from kalman_tracker.tracking.step import Stepper
 
 # For a file that counts hits. Its clutter density may be in no unit at all, and must not matter.
@@ -22,7 +22,7 @@ def learning(settings: Settings) -> Settings:
     stated = (*LEARNED_KEYS, "start_score")
     sections = [key for key in settings.given if not key.startswith("constants.")]
     changes: dict[str, object] = {k: None for k in sections if k.rpartition(".")[2] in stated}
-    is_moving = {*VELOCITIES} & {*Stepper(settings).model.space.names}
+    is_moving = velocities(Stepper(settings).model.space.names)
     changes["tracks.learn"] = [s for s in LEARNED_KEYS.values() if is_moving or s != "agility"]
     if settings.tracks.confirm_evidence is None:
         changes |= _BY_EVIDENCE
