@@ -51,6 +51,7 @@ REWRITTEN = [
     ("a:\n  R:\n    - 1  # c\nb: 2", {"a.t": 0.5}, "a:\n  R:\n    - 1  # c\n  t: 0.5\nb: 2"),
     ("a: {R: [1, 2]}  # c", {"a.t": 0.5}, "a: {R: [1, 2], t: 0.5}  # c"),
     ("a:\n  b.c:\n    d: 1", {"a.t": 0.5}, "a:\n  t: 0.5\n  b.c:\n    d: 1"),
+    ("a: {n: 3}", {"a.n": 5, "a.m": 2}, "a: {n: 5, m: 2}"),
     ("s:\n  R: 1", {"motion.noise": 0.5}, "motion.noise: 0.5\ns:\n  R: 1"),
     ("classes:\n  a:\n    t: 1", {"classes.7.t": 0.5, "classes.-1.s": "1 2", "classes.Ä.t": 2.0},
      'classes:\n  "7.t": 0.5\n  "-1.s": "1 2"\n  Ä.t: 2.0\n  a:\n    t: 1'),

@@ -1,8 +1,8 @@
 """Stand-ins for labels: the tracks that smoothing, stitching and the whole-track test leave.
 
 The first comes of a tracker that knows from the start what `tracks.learn` finds by the end. It
-shows what a change gains, but is as unsure as any calibration without labels of which scores are
-true. The second comes of the file itself, and shows what a change would disturb.
+shows what a change gains, but takes a false detection that lasts for a target. The second keeps
+the values that the file states, and so objects to changes that they may be there to prevent.
 """
 
 from collections.abc import Sequence
@@ -10,7 +10,7 @@ from functools import partial
 
 from kalman_tracker.offline.evaluation.objects import Objects
 from kalman_tracker.offline.tuning.clips import Clip, new_engine
-from kalman_tracker.offline.tuning.learned_values import learning, typical
+from kalman_tracker.offline.tuning.learned_values import agile, learning, typical
 from kalman_tracker.offline.tuning.track_keys import section_for
 from kalman_tracker.offline.tuning.tracking_run import for_fitting
 from kalman_tracker.offline.tuning.workers import Workers
@@ -37,8 +37,14 @@ def _for_smoothing(settings: Settings) -> Settings:
     if Stepper(settings).estimator.why_not_smoothed:
         settings = for_fitting(settings)
     whole = {f"classes.{name}.smoothed_evidence": None for name in settings.classes}
-    rules = {"tracks.join_time": _JOIN_TIME, "tracks.smoothed_evidence": _EVIDENCE}
+    evidence = None if settings.tracks.confirm_evidence is None else _EVIDENCE
+    rules = {"tracks.join_time": _JOIN_TIME, "tracks.smoothed_evidence": evidence}
     return settings.changed({**whole, **rules})
+
+
+def _judges_scores(settings: Settings) -> bool:
+    has_threshold = any(key.endswith((".start_score", ".min_score")) for key in settings.given)
+    return has_threshold or settings.tracks.confirm_evidence is not None
 
 
 def _smoothed(names: Sequence[str], job: tuple[Clip, Settings]) -> Objects:
@@ -48,11 +54,12 @@ def _smoothed(names: Sequence[str], job: tuple[Clip, Settings]) -> Objects:
 
 
 def with_hindsight(
-    clips: Sequence[Clip], given: Settings, best: Settings, names: Sequence[str], workers: Workers
+    clips: Sequence[Clip], settings: Settings, names: Sequence[str], workers: Workers
 ) -> list[Clip]:
-    """The clips, with these columns of both as references. `best` has the noise to trust."""
-    if given.tracks.confirm_evidence is None:  # it says nothing of what scores mean
-        given = learning(given)
-    jobs = [(clip, own) for clip in clips for own in (_informed(learning(best), clip), given)]
+    """The clips, with these columns of both as references."""
+    afresh = learning(settings)
+    # A file that takes every detection for true would object to the loss of any false track.
+    own = agile(settings) if _judges_scores(settings) else afresh
+    jobs = [(clip, each) for clip in clips for each in (_informed(afresh, clip), own)]
     found = workers.map(partial(_smoothed, names), jobs)
     return [clip._replace(references=found[2 * i : 2 * i + 2]) for i, clip in enumerate(clips)]

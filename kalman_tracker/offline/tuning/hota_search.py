@@ -12,7 +12,6 @@ from kalman_tracker.parameters.settings import Settings
 
 _NEGLIGIBLE = 0.05  # HOTA
 _CAUTION = 3.0  # the weight of a loss against the file's own hindsight
-_BEYOND_DOUBT = 10.0  # a gain that no such loss outweighs
 
 
 class _Step(NamedTuple):
@@ -27,8 +26,7 @@ def gains(old: Scores, new: Scores, classes: Sequence[str]) -> Floats:
 
 def _worth(gains: Floats) -> Floats:
     """The gain against the first reference, less what any other speaks against it."""
-    doubt = np.clip(-_CAUTION * gains[..., 1:], 0.0, _BEYOND_DOUBT)
-    worth: Floats = gains[..., 0] - doubt.sum(axis=-1)
+    worth: Floats = gains[..., 0] + _CAUTION * np.minimum(gains[..., 1:], 0.0).sum(axis=-1)
     return worth
 
 

@@ -17,18 +17,24 @@ _BY_EVIDENCE = {"tracks.confirm_evidence": 2.0, "tracks.fit_weight": 0.0}
 _NO_CLUTTER = 1e-30
 
 
+def agile(settings: Settings) -> Settings:
+    """With agility learned for the classes that state no `Q_scale`, if anything moves."""
+    if not velocities(Stepper(settings).model.space.names):
+        return settings
+    return settings.changed({"tracks.learn": sorted({*settings.tracks.learn, "agility"})})
+
+
 def learning(settings: Settings) -> Settings:
     """With all that can be learned left to be learned."""
     stated = (*LEARNED_KEYS, "start_score")
     sections = [key for key in settings.given if not key.startswith("constants.")]
     changes: dict[str, object] = {k: None for k in sections if k.rpartition(".")[2] in stated}
-    is_moving = velocities(Stepper(settings).model.space.names)
-    changes["tracks.learn"] = [s for s in LEARNED_KEYS.values() if is_moving or s != "agility"]
+    changes["tracks.learn"] = ["scores", "coasting"]
     if settings.tracks.confirm_evidence is None:
         changes |= _BY_EVIDENCE
         if settings.association.type in ("optimal", "greedy"):
             changes |= {f"sensors.{name}.clutter_density": _NO_CLUTTER for name in settings.sensors}
-    return settings.changed(changes)
+    return agile(settings.changed(changes))
 
 
 def _learned(settings: Settings, clip: Clip) -> dict[tuple[str, str, str], float]:

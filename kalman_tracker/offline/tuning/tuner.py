@@ -106,7 +106,7 @@ class Tuner:
         clips = labels.clips(likelier, workers) if labels else self._clips(settings)
         clips = with_learned(clips, likelier, workers)
         if not labels:
-            clips = with_hindsight(clips, settings, likelier, self._similarity.names, workers)
+            clips = with_hindsight(clips, likelier, self._similarity.names, workers)
         tuning = TrackTuning(clips, self._similarity, self._labels is not None)
         result = tuning.run(settings, noise, trusts_noise, self._pins, self._workers, tick)
         for path in self._labels.partial if self._labels else ():

@@ -101,6 +101,33 @@ def test_without_labels_late_and_lingering_tracks_are_cured(tune, tmp_path):
     assert load_settings("new.yaml").given["sensors.lidar.R"] == 0.01
 
 
+def test_without_labels_a_class_that_the_file_never_publishes_gets_its_own_scores(tune, tmp_path):
+    values = {**BOXES, "sensors.lidar.neutral_score": 0.5}
+    assert tune(values, write_scene(tmp_path, 0, False)[0], "--pin", *NOISE, "tracks") == 0
+    unseen = write_scene(tmp_path, 1, False)
+    (car, cone), (new_car, new_cone) = hotas("old.yaml", unseen), hotas("new.yaml", unseen)
+    assert cone == 0
+    assert new_cone > 80
+    assert new_car >= car
+
+
+def test_without_labels_a_threshold_that_keeps_lasting_ghosts_out_stays(tune, tmp_path):
+    """Only the file knows that they are false: they last as well as the targets do."""
+    values = {**BOXES, "sensors.lidar.neutral_score": 0.75, "tracks.confirm_evidence": 0.5}
+    detections, _ = write_scene(tmp_path, 0)
+    detections.write_text(re.sub(f".*{CONE}\n?", "", detections.read_text()))
+    assert tune(values, detections, "--pin", *NOISE) == 0
+    unseen = write_scene(tmp_path, 1)
+    assert hotas("new.yaml", unseen)[0] > hotas("old.yaml", unseen)[0] - 0.5 > 85
+
+
+def test_without_labels_or_boxes_only_the_likelihood_has_a_say(tune, tmp_path, capsys):
+    values = {**POINTS, "sensors.lidar.R": 0.1, "sensors.lidar.neutral_score": 0.5}
+    assert tune(values, write_scene(tmp_path, 0, False)[0]) == 0
+    assert load_settings("new.yaml").given["sensors.lidar.R"] == pytest.approx(0.01, rel=0.3)
+    assert "HOTA" not in capsys.readouterr().out
+
+
 def shifted(text):
     return re.sub(r"(?m)^(?=\d)", "100", text)
 

@@ -38,11 +38,15 @@ def test_the_fitted_parts_alone_choose_the_value():
 
 @pytest.mark.parametrize(
     ("gains", "of_other"),
-    [([[5], [-1]], 0), ([[0.3], [0.3]], 0), ([[9, -1], [9, -1]], 0), ([[2], [2]], -2)],
-    ids=["loses on held-out data", "is slight", "loses by one reference", "costs another class"],
+    [([[5], [-1]], 0), ([[0.3], [0.3]], 0), ([[4, -2], [4, -2]], 0), ([[2], [2]], -2)],
+    ids=["loses on held-out data", "is slight", "upsets its own hindsight", "costs another class"],
 )
 def test_a_change_is_dropped_if_it(gains, of_other):
     assert adopted({3: gains}, of_other) is None
+
+
+def test_the_climb_goes_on_past_a_value_that_the_files_own_hindsight_objects_to():
+    assert adopted({3: [4, -9], 4: [25, -1]}) == 4
 
 
 @pytest.mark.parametrize(
