@@ -28,7 +28,11 @@ class NoiseFit(NamedTuple):
     before: Mapping[str, Validation]  # the old values, on the held-out data
 
     def finds_more_targets(self, after: Mapping[str, Validation]) -> bool:
-        return any(own.tracks_far_fewer(after[name]) for name, own in self.before.items())
+        """Too large a noise also has fewer tracks that beat chance, but it loses none of them."""
+        return any(
+            own.excess_nis >= 0.0 and own.tracks_far_fewer(after[name])
+            for name, own in self.before.items()
+        )
 
 
 class NoiseTuning:

@@ -19,6 +19,7 @@ class Validation(NamedTuple):
     expected_nis: float
     freedom: int
     score: float  # see `TrackingRun.score`
+    excess_nis: float  # over what is expected, for the updates of all tracks
 
     def tracks_far_fewer(self, other: "Validation") -> bool:
         return self.tracked < other.tracked * _KEPT - _FEW
@@ -35,14 +36,19 @@ def validate(settings: Settings, excerpt: Excerpt) -> dict[str, Validation]:
     run, sums = TrackingRun(settings, excerpt), {}
     targets = run.targets()
     for name, sensor in settings.sensors.items():
-        tracked, nis, expected, freedom = 0, 0.0, 0.0, 0
+        tracked, nis, expected, freedom, excess = 0, 0.0, 0.0, 0, 0.0
         for step in run.of(name):
             matches = step.outcome.matches
+            if not len(matches.nis):
+                continue
+            mean = chi_square.gated_mean(sensor.gate, len(matches.fields))
+            excess += float((matches.nis - mean).sum())
             real = [key in targets for key in matches.keys.tolist()]
             if count := sum(real):
                 tracked += count
                 nis += float(matches.nis[real].sum())
-                expected += count * chi_square.gated_mean(sensor.gate, len(matches.fields))
+                expected += count * mean
                 freedom += count * len(matches.fields)
-        sums[name] = Validation(run.usable(name), tracked, nis, expected, freedom, run.score(name))
+        usable, score = run.usable(name), run.score(name)
+        sums[name] = Validation(usable, tracked, nis, expected, freedom, score, excess)
     return sums
