@@ -7,7 +7,12 @@ import pytest
 
 from kalman_tracker.offline.commands import tune as command
 from kalman_tracker.offline.report.run_log import RunLog
+from kalman_tracker.offline.tuning.excerpts import read_sample
+from kalman_tracker.offline.tuning.noise_tuning import NoiseTuning
+from kalman_tracker.offline.tuning.tunables import Pins
+from kalman_tracker.offline.tuning.workers import Workers
 from kalman_tracker.parameters.files import load_settings
+from kalman_tracker.parameters.settings import Settings
 from support.commands import run, write_parameters
 
 CAR, CONE = "vehicle.Car", "traffic cone"
@@ -119,6 +124,18 @@ def test_without_labels_a_threshold_that_keeps_lasting_ghosts_out_stays(tune, tm
     assert tune(values, detections, "--pin", *NOISE) == 0
     unseen = write_scene(tmp_path, 1)
     assert hotas("new.yaml", unseen)[0] > hotas("old.yaml", unseen)[0] - 0.5 > 85
+
+
+@pytest.mark.parametrize(("R", "is_lost"), [(1e-5, True), (3.0, False)])
+def test_only_too_small_a_noise_counts_as_losing_targets(R, is_lost, tmp_path):
+    """Then the fitted noise is trusted, however much the detector's errors persist."""
+    settings = Settings.from_values(BOXES).changed({"sensors.lidar.R": R, "motion.static_noise": R})
+    samples = [read_sample(write_scene(tmp_path, 0, False)[0], settings)]
+    noise = NoiseTuning(settings, Pins([]), Workers(1), lambda _: samples, True)
+    fit = noise.fit(lambda _: None)
+    after = noise.validate(settings.changed(fit.values))
+    assert fit.before["lidar"].tracks_far_fewer(after["lidar"])
+    assert fit.finds_more_targets(after) == is_lost
 
 
 def test_without_labels_or_boxes_only_the_likelihood_has_a_say(tune, tmp_path, capsys):
