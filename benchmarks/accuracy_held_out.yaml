@@ -9,6 +9,7 @@ camera_boxes:
     sensors.camera.clutter_density: 0.01
     sensors.camera.overlap_weight: 3.0
     sensors.camera.min_overlap: 0.1
+    sensors.camera.occlusion: true
     sensors.camera.camera_motion: 4000.0
     tracks.confirm_evidence: 2.0
     tracks.max_evidence: 10.0
@@ -23,6 +24,7 @@ camera_boxes:
       sensors.camera.clutter_density: 0.14
       sensors.camera.overlap_weight: 6.9
       sensors.camera.min_overlap: 0.13
+      sensors.camera.occlusion: true
       sensors.camera.camera_motion: 1500.0
       tracks.confirm_evidence: 2.1
       tracks.max_evidence: 6.0
@@ -36,6 +38,7 @@ camera_boxes:
       sensors.camera.clutter_density: 0.21
       sensors.camera.overlap_weight: 6.9
       sensors.camera.min_overlap: 0.05
+      sensors.camera.occlusion: true
       sensors.camera.camera_motion: 430.0
       tracks.confirm_evidence: 2.0
       tracks.max_evidence: 4.2
@@ -49,6 +52,7 @@ camera_boxes:
       sensors.camera.clutter_density: 0.26
       sensors.camera.overlap_weight: 9.8
       sensors.camera.min_overlap: 0.029
+      sensors.camera.occlusion: true
       sensors.camera.camera_motion: 1200.0
       tracks.confirm_evidence: 0.92
       tracks.max_evidence: 2.5
@@ -62,6 +66,7 @@ camera_boxes:
       sensors.camera.clutter_density: 0.5
       sensors.camera.overlap_weight: 8.3
       sensors.camera.min_overlap: 0.1
+      sensors.camera.occlusion: true
       sensors.camera.camera_motion: 1000.0
       tracks.confirm_evidence: 1.5
       tracks.max_evidence: 14.0
@@ -75,6 +80,7 @@ camera_boxes:
       sensors.camera.clutter_density: 0.4
       sensors.camera.overlap_weight: 7.4
       sensors.camera.min_overlap: 0.12
+      sensors.camera.occlusion: true
       sensors.camera.camera_motion: 2400.0
       tracks.confirm_evidence: 2.6
       tracks.max_evidence: 21.0

@@ -8,7 +8,6 @@ camera_boxes:
   Noise by score: {sensors.camera.score_noise: null, sensors.camera.R: 0.0017 0.0023 0.014 0.009}
   "`overlap_weight`": {sensors.camera.overlap_weight: null}
   "`min_overlap`": {sensors.camera.min_overlap: null}
-  Occlusion: {sensors.camera.occlusion: null}
   Camera motion: {sensors.camera.camera_motion: null}
 lidar_boxes:
   Learned scores: {tracks.learn: agility coasting}
@@ -29,4 +28,3 @@ lidar_boxes:
     sensors.lidar.ambiguous_sides: null
 lidar_boxes-smoothed:
   The whole-track score: {tracks.smoothed_evidence: null, classes.pedestrian.smoothed_evidence: null}
-  Tracklet stitching: {tracks.join_time: null}

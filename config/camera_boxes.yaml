@@ -15,12 +15,11 @@
         R: 0.003 0.004 0.025 0.016   # at score 0.5
         score_noise: 0.25
         gate: 0.99999
-        detection_probability: 0.75
+        detection_probability: 0.6
         clutter_density: 0.25
         overlap_weight: 9.0
         min_overlap: 0.07
-        occlusion: true
-        camera_motion: 1000.0       # variance of the image shift, pixels²/s; 0 for a fixed camera
+        camera_motion: 1000.0       # variance of the image shift, pixels²/s; 4000 for fast pans
     tracks:
       learn: scores agility coasting
       noise_unit: height

@@ -29,7 +29,6 @@
       fit_weight: 0.3               # false boxes persist, so a good fit is weak evidence
       timeout: 2.5
       smoothed_evidence: 25.0
-      join_time: 3.0
     classes:
       pedestrian:
         R:

@@ -41,7 +41,7 @@ def interrupted(after, gap=15):
     return [(0.8 * k, 0) for k in range(20)] + [None] * gap + list(map(after, range(20 + gap, 70)))
 
 
-SHORT_LIVED = {"tracks.timeout": 0.5}
+SHORT_LIVED = {"tracks.timeout": 0.5, "tracks.join_time": 3.0}
 
 
 def test_fragments_that_agree_in_motion_are_joined_and_the_gap_is_filled():
