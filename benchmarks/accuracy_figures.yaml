@@ -1,75 +1,75 @@
 # Written by `make accuracy DATA=... ACCURACY_ARGS=--store`. See docs/accuracy.md.
 boxes/dancetrack_yolox:
-  dancetrack0004: {HOTA: 26.795, MOTA: 42.019, IDSW: 98}
-  dancetrack0007: {HOTA: 40.98, MOTA: 86.728, IDSW: 61}
-  dancetrack0014: {HOTA: 25.345, MOTA: 60.158, IDSW: 237}
-  dancetrack0034: {HOTA: 27.525, MOTA: 56.713, IDSW: 215}
-  dancetrack0047: {HOTA: 20.952, MOTA: 37.853, IDSW: 215}
-  dancetrack0077: {HOTA: 30.696, MOTA: 57.006, IDSW: 139}
-  combined: {HOTA: 28.719, MOTA: 58.197, IDSW: 965}
+  dancetrack0004: {HOTA: 57.261, MOTA: 91.823, IDSW: 27}
+  dancetrack0007: {HOTA: 63.813, MOTA: 92.218, IDSW: 30}
+  dancetrack0014: {HOTA: 35.837, MOTA: 87.12, IDSW: 103}
+  dancetrack0034: {HOTA: 48.302, MOTA: 81.475, IDSW: 82}
+  dancetrack0047: {HOTA: 47.856, MOTA: 85.367, IDSW: 85}
+  dancetrack0077: {HOTA: 63.451, MOTA: 95.151, IDSW: 17}
+  combined: {HOTA: 52.407, MOTA: 88.453, IDSW: 344}
   data: {sequences: 6}
 boxes/detrac_rcnn:
-  MVI_20012: {HOTA: 50.745, MOTA: 28.81, IDSW: 75}
-  MVI_20034: {HOTA: 52.745, MOTA: 39.581, IDSW: 56}
-  MVI_20052: {HOTA: 55.157, MOTA: 22.802, IDSW: 54}
-  MVI_20063: {HOTA: 54.789, MOTA: 53.145, IDSW: 27}
-  combined: {HOTA: 53.27, MOTA: 35.188, IDSW: 212}
+  MVI_20012: {HOTA: 68.397, MOTA: 81.447, IDSW: 0}
+  MVI_20034: {HOTA: 63.474, MOTA: 75.649, IDSW: 10}
+  MVI_20052: {HOTA: 72.809, MOTA: 81.96, IDSW: 2}
+  MVI_20063: {HOTA: 60.622, MOTA: 67.35, IDSW: 0}
+  combined: {HOTA: 66.864, MOTA: 77.139, IDSW: 12}
   data: {sequences: 4}
 boxes/kitti2d_rrc:
-  car: {HOTA: 35.69, MOTA: -102.19, IDSW: 1383}
-  pedestrian: {HOTA: 45.93, MOTA: 29.88, IDSW: 28}
+  car: {HOTA: 82.05, MOTA: 89.99, IDSW: 43}
+  pedestrian: {HOTA: 57.1, MOTA: 66.79, IDSW: 10}
   data: {sequences: 10}
 boxes/kitti_casa:
-  car: {HOTA: 78.51, MOTA: 82.74, IDSW: 4}
+  car: {HOTA: 78.6, MOTA: 83.04, IDSW: 9}
   data: {sequences: 10}
 boxes/kitti_pvrcnn:
-  car: {HOTA: 77.08, MOTA: 82.29, IDSW: 8}
-  pedestrian: {HOTA: 46.03, MOTA: 52.34, IDSW: 1}
+  car: {HOTA: 77.05, MOTA: 80.79, IDSW: 8}
+  pedestrian: {HOTA: 46.95, MOTA: 54.77, IDSW: 1}
   data: {sequences: 10}
 boxes/mot15_frcnn:
-  KITTI-17: {HOTA: 39.824, MOTA: 36.457, IDSW: 15}
-  PETS09-S2L1: {HOTA: 30.785, MOTA: 29.781, IDSW: 154}
-  TUD-Campus: {HOTA: 44.075, MOTA: 26.184, IDSW: 8}
-  TUD-Stadtmitte: {HOTA: 49.617, MOTA: 48.27, IDSW: 14}
-  combined: {HOTA: 36.199, MOTA: 33.473, IDSW: 191}
+  KITTI-17: {HOTA: 47.923, MOTA: 62.079, IDSW: 14}
+  PETS09-S2L1: {HOTA: 39.941, MOTA: 61.461, IDSW: 60}
+  TUD-Campus: {HOTA: 51.941, MOTA: 64.345, IDSW: 1}
+  TUD-Stadtmitte: {HOTA: 55.938, MOTA: 74.135, IDSW: 11}
+  combined: {HOTA: 44.362, MOTA: 63.875, IDSW: 86}
   data: {sequences: 4}
 boxes/mot17_yolox:
-  MOT17-02: {HOTA: 45.861, MOTA: 53.33, IDSW: 88}
-  MOT17-04: {HOTA: 79.071, MOTA: 89.718, IDSW: 12}
-  MOT17-10: {HOTA: 59.727, MOTA: 73.983, IDSW: 14}
-  combined: {HOTA: 69.103, MOTA: 78.395, IDSW: 114}
+  MOT17-02: {HOTA: 40.381, MOTA: 45.152, IDSW: 132}
+  MOT17-04: {HOTA: 78.979, MOTA: 88.552, IDSW: 18}
+  MOT17-10: {HOTA: 59.436, MOTA: 73.662, IDSW: 24}
+  combined: {HOTA: 67.693, MOTA: 75.621, IDSW: 174}
   data: {sequences: 3}
 boxes/nuscenes_centerpoint:
-  car: {HOTA: 34.8}
-  pedestrian: {HOTA: 0.0}
+  car: {HOTA: 76.37}
+  pedestrian: {HOTA: 74.77}
 boxes/nuscenes_megvii:
-  car: {HOTA: 43.73}
-  pedestrian: {HOTA: 0.0}
+  car: {HOTA: 73.55}
+  pedestrian: {HOTA: 79.29}
 fusion:
   obj_pose: {x: 0.063852, y: 0.08426, vx: 0.28281, vy: 0.19103}
 fusion-smoothed:
   obj_pose: {x: 0.037182, y: 0.047072, vx: 0.04377, vy: 0.062243}
 kitti:
-  car: {HOTA: 76.07, MOTA: 80.44, IDSW: 8}
-  pedestrian: {HOTA: 43.69, MOTA: 40.54, IDSW: 2}
-  car/position: {rmse: 0.17271, in95: 0.90686}
-  car/velocity: {rmse: 0.43713, in95: 0.99524}
-  pedestrian/position: {rmse: 0.11009, in95: 0.93617}
-  pedestrian/velocity: {rmse: 0.16002, in95: 1.0}
+  car: {HOTA: 75.63, MOTA: 79.58, IDSW: 4}
+  pedestrian: {HOTA: 43.8, MOTA: 47.13, IDSW: 2}
+  car/position: {rmse: 0.17687, in95: 0.92771}
+  car/velocity: {rmse: 0.4403, in95: 0.99139}
+  pedestrian/position: {rmse: 0.10911, in95: 0.93682}
+  pedestrian/velocity: {rmse: 0.15467, in95: 1.0}
   data: {sequences: 10}
 kitti-smoothed:
-  car: {HOTA: 80.08, MOTA: 84.93, IDSW: 1}
-  pedestrian: {HOTA: 45.18, MOTA: 45.46, IDSW: 5}
-  car/position: {rmse: 0.17395, in95: 0.76725}
-  car/velocity: {rmse: 0.30868, in95: 0.98903}
-  pedestrian/position: {rmse: 0.10892, in95: 0.83205}
-  pedestrian/velocity: {rmse: 0.12652, in95: 1.0}
+  car: {HOTA: 79.92, MOTA: 84.32, IDSW: 2}
+  pedestrian: {HOTA: 47.52, MOTA: 56.05, IDSW: 3}
+  car/position: {rmse: 0.16796, in95: 0.79175}
+  car/velocity: {rmse: 0.29173, in95: 0.9879}
+  pedestrian/position: {rmse: 0.10987, in95: 0.82622}
+  pedestrian/velocity: {rmse: 0.14338, in95: 0.99675}
   data: {sequences: 10}
 mot17:
-  MOT17-02-FRCNN: {HOTA: 40.828, MOTA: 37.678, IDSW: 40}
-  MOT17-04-FRCNN: {HOTA: 57.328, MOTA: 56.435, IDSW: 16}
-  MOT17-10-FRCNN: {HOTA: 49.279, MOTA: 52.286, IDSW: 82}
-  combined: {HOTA: 52.485, MOTA: 51.348, IDSW: 138}
+  MOT17-02-FRCNN: {HOTA: 36.25, MOTA: 33.959, IDSW: 26}
+  MOT17-04-FRCNN: {HOTA: 57.189, MOTA: 56.181, IDSW: 15}
+  MOT17-10-FRCNN: {HOTA: 44.885, MOTA: 49.809, IDSW: 35}
+  combined: {HOTA: 51.047, MOTA: 49.917, IDSW: 76}
   data: {sequences: 3}
 single/gnss_berlin:
   gnss_berlin: {covered: 1.0, rmse: 34.731, in95: 0.022239}
@@ -85,3 +85,18 @@ single/uwb_outdoor_blocked_3:
   uwb_outdoor_blocked_3: {covered: 1.0, rmse: 0.39373, in95: 0.26841}
 single/uwb_outdoor_clear_1:
   uwb_outdoor_clear_1: {covered: 1.0, rmse: 0.77397, in95: 0.38358}
+with-camera/kitti:
+  car: {HOTA: 81.15, MOTA: 87.46, IDSW: 21}
+  pedestrian: {HOTA: 61.28, MOTA: 64.98, IDSW: 0}
+  car/position: {rmse: 0.19759, in95: 0.92332}
+  car/velocity: {rmse: 0.63171, in95: 0.99298}
+  pedestrian/position: {rmse: 0.12793, in95: 0.92657}
+  pedestrian/velocity: {rmse: 0.19548, in95: 1.0}
+  data: {sequences: 10}
+with-camera/kitti_casa:
+  car: {HOTA: 81.02, MOTA: 86.6, IDSW: 38}
+  data: {sequences: 10}
+with-camera/kitti_pvrcnn:
+  car: {HOTA: 81.41, MOTA: 86.78, IDSW: 14}
+  pedestrian: {HOTA: 60.62, MOTA: 70.65, IDSW: 2}
+  data: {sequences: 10}
