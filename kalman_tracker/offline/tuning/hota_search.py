@@ -33,8 +33,19 @@ def _worth(gains: Floats) -> Floats:
 class HotaSearch:
     """`values` are the changes that have held so far."""
 
-    def __init__(self, settings: Settings, trials: Trials, margin: float, tick: Callable[[], None]):
-        """A change must be worth `margin` in both parts, and cost no class anything."""
+    def __init__(
+        self,
+        settings: Settings,
+        trials: Trials,
+        margin: float,
+        tick: Callable[[], None],
+        is_thorough: bool = False,
+    ):
+        """A change must be worth `margin` in both parts, and cost no class anything.
+
+        A thorough search goes on over a plateau, which takes more trials.
+        """
+        self._least_rise = -margin if is_thorough else margin / 4
         self._settings, self._trials, self._margin, self._tick = settings, trials, margin, tick
         self.values: Values = {}
 
@@ -71,8 +82,8 @@ class HotaSearch:
                     own = gains(old, new, lines[index].classes)
                     if _worth(own)[:, FITTED].mean() > fitted_worth(index) + _NEGLIGIBLE:
                         best[index] = _Step(values, _worth(own))
-                    if (height := own[:, FITTED, 0].mean()) > heights[index] + self._margin / 4:
-                        heights[index] = height
+                    if (height := own[:, FITTED, 0].mean()) > heights[index] + self._least_rise:
+                        heights[index] = max(height, heights[index])
                     elif any(new[name].any() for name in lines[index].classes):
                         del climbing[index]  # without any track, there is no slope to go by
         held = {index: step for index, step in best.items() if self._holds(step.worth)}

@@ -17,7 +17,7 @@ from kalman_tracker.offline.tuning.workers import Workers
 from kalman_tracker.parameters.settings import Settings
 
 LEAST_ROWS = 100  # of a class's references, in the fitted and in the held-out parts
-_MARGIN_WITH_LABELS, _MARGIN_WITH_HINDSIGHT = 0.2, 1.0  # HOTA
+_MARGIN_WITH_LABELS, _MARGIN_WITH_HINDSIGHT = 0.5, 1.0  # HOTA; one swap of ids can give less
 _HARMLESS = 0.5  # the HOTA that a consistent covariance is worth
 _MOST_PASSES = 3
 _AFFORDABLE = 40_000  # scans of trials, after which no further pass begins
@@ -75,7 +75,7 @@ class TrackTuning:
             return TrackResult({}, trusts_noise, {}, {}, *about)
         margin = _MARGIN_WITH_LABELS if self._has_labels else _MARGIN_WITH_HINDSIGHT
         trials = Trials(self._clips, self._similarity, self._classes, workers)
-        search = HotaSearch(settings, trials, margin, tick)
+        search = HotaSearch(settings, trials, margin, tick, is_thorough=self._has_labels)
         before = search.scores()
         keys, keeps_noise = TrackKeys(self._clips, self._classes, settings, pins), False
         if trusts_noise:
