@@ -22,6 +22,6 @@ def test_rcl_reads_the_new_values(tmp_path, before, values, _after):
     finally:
         context.shutdown()
     for key, value in values.items():
-        own = read[key] if isinstance(value, str | float) else list(read[key])
+        own = read[key] if isinstance(value, str | float | int) else list(read[key])
         assert type(own) is type(value)
         assert entries_of(own) == entries_of(value)

@@ -75,9 +75,9 @@ def test_size_and_heading_are_filtered_and_a_flipping_heading_stays_steady():
         shown.append(tracker.update("lidar", step / 10, columns))
     assert all_ids(shown) == {1}
     errors = np.array(
-        [[np.angle(np.exp(1j * (t["yaw"][0] - 3.1))), t["length"][0] - 4] for t in shown]
+        [[np.angle(np.exp(1j * (t["yaw"][0] - 3.1))), t["length"][0] - 4] for t in shown[20:]]
     )
-    assert (np.sqrt((errors[20:] ** 2).mean(axis=0)) < [0.07, 0.1]).all()
+    assert (np.sqrt((errors**2).mean(axis=0)) < [0.07, 0.1]).all()
 
 
 @pytest.mark.parametrize("R", [0.01, "0.01 0.02"])
