@@ -139,6 +139,10 @@ class MeasurementNoise:
         offsets = self._turned(mean, rotated_by) * (1.0 if units is None else units[:, None])
         return sensor.measurement.space.add(z, sign * offsets)
 
+    def axes(self, rotated_by: Viewpoint | None) -> Floats:
+        """(m, m): the sensor's own axes, as columns, among the fields of a scan."""
+        return self._turned(np.eye(len(self._sensor.fields)), rotated_by)
+
     def _turned(self, columns: Floats, viewpoint: Viewpoint | None) -> Floats:
         if viewpoint is None or self._sensor.in_sensor_frame:
             return columns

@@ -53,6 +53,7 @@ class Matches(NamedTuple):
     innovations: Floats = np.empty((0, 0))  # (K, m)
     covariances: Floats = np.empty((0, 0, 0))  # (K, m, m): S
     nis: Floats = np.empty(0)  # (K,)
+    entries: Ints | None = None  # (K,) of the sensor's map, if it has one
 
 
 class Outcome(NamedTuple):

@@ -33,7 +33,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         nargs="+",
         default=[],
         metavar="TRUTH.csv",
-        help="labels of many targets, one file for each input: maximise HOTA against them",
+        help="one file for each input: a single target's true states, or labels of many",
     )
     parser.add_argument(
         "--pin",

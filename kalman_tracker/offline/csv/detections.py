@@ -14,13 +14,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from kalman_tracker.arrays import Floats, Ints, Mask, to_nanoseconds
+from kalman_tracker.arrays import Ints, Mask, to_nanoseconds
 from kalman_tracker.errors import InputError
 from kalman_tracker.health.problem import input_key
-from kalman_tracker.messages.inputs.reading import ANGLES
-from kalman_tracker.models.geometry.rotations import angles_from_quaternion
 from kalman_tracker.offline.console import warn
 from kalman_tracker.offline.csv import extra_columns
+from kalman_tracker.offline.csv.orientation import QUATERNION, angles_of
 from kalman_tracker.offline.csv.table import Block, Table, open_table, simplified
 from kalman_tracker.parameters.declaration import suggestion
 from kalman_tracker.parameters.settings import CONTROL, Settings
@@ -28,7 +27,6 @@ from kalman_tracker.smoothing.spool import Spool
 from kalman_tracker.tracking.scan import CARRIED, Scan
 from kalman_tracker.tracking.where import where_of
 
-_QUATERNION = ("qx", "qy", "qz", "qw")
 # Arrays by column name. The names below cannot be fields, which have no spaces.
 Rows = dict[str, NDArray[Any]]
 _STAMP, _INPUT, _FILLED = " stamp", " input", " filled"
@@ -48,12 +46,6 @@ def _scan_keys(rows: Rows, inputs: int) -> Ints:
     """A number for each row that the rows of one scan share."""
     keys: Ints = np.unique(rows[_STAMP], return_inverse=True)[1] * inputs + rows[_INPUT]
     return keys
-
-
-def _angles(quaternions: Floats) -> Floats:
-    """NaN for a quaternion that is no rotation."""
-    usable = np.asarray(np.isfinite(quaternions).all(axis=1) & quaternions.any(axis=1))
-    return angles_from_quaternion(np.where(usable[:, None], quaternions, np.nan))
 
 
 def _asked_by_where(settings: Settings, name: str) -> tuple[list[str], list[str]]:
@@ -82,7 +74,7 @@ class _Columns:
         )
         self._numbers = self._find(*itertools.chain(*self._fields.values(), CARRIED, numbers))
         self._texts = self._find(*texts)
-        self._quaternion = list(self._find(*_QUATERNION).values())
+        self._quaternion = list(self._find(*QUATERNION).values())
         self._others = self._find("score", "class", "id")
         measured = {field for sensor in settings.sensors.values() for field in sensor.fields}
         # A column that a sensor also measures is control input only in rows of `control`.
@@ -118,9 +110,8 @@ class _Columns:
         table = self._table
         rows: Rows = {name: table.numbers(block, column) for name, column in self._numbers.items()}
         rows |= {name: table.texts(block, column) for name, column in self._texts.items()}
-        if len(self._quaternion) == len(_QUATERNION):
-            quaternions = np.column_stack([table.numbers(block, c) for c in self._quaternion])
-            rows = dict(zip(ANGLES, _angles(quaternions).T, strict=True)) | rows
+        if len(self._quaternion) == len(QUATERNION):
+            rows = angles_of(table, block, self._quaternion) | rows
         for name, column in self._others.items():
             rows[f" {name}"] = (table.numbers if name == "score" else table.texts)(block, column)
         rows[_STAMP] = table.stamps(block)
@@ -212,7 +203,7 @@ class DetectionsCsv:
         fields = [field for entry in self._inputs.values() for field in entry.fields]
         self._asked = {n: [*itertools.chain(*_asked_by_where(settings, n))] for n in self._inputs}
         fields += itertools.chain(*self._asked.values())
-        with open_table(path, ["sensor", *fields, *_QUATERNION]) as table:
+        with open_table(path, ["sensor", *fields, *QUATERNION]) as table:
             columns = _Columns(table, settings)
             newest = None
             for block in table.blocks():

@@ -8,14 +8,24 @@ import numpy as np
 from kalman_tracker.arrays import NANOSECONDS
 from kalman_tracker.errors import InputError
 from kalman_tracker.filters.beliefs import join, take
+from kalman_tracker.models.geometry.space import ROTATION
 from kalman_tracker.offline.csv.cells import write_stamp
-from kalman_tracker.offline.csv.table import open_table
+from kalman_tracker.offline.csv.orientation import QUATERNION, angles_of
+from kalman_tracker.offline.csv.table import Table, open_table
 from kalman_tracker.offline.evaluation.objects import Objects
 from kalman_tracker.offline.evaluation.similarity import SIDES, Similarity
 from kalman_tracker.smoothing.spool import Spool
 from kalman_tracker.tracking.scan import LARGEST_VALUE
 
 SAME_STAMP = NANOSECONDS // 10_000
+
+
+def _quaternion(table: Table) -> list[int]:
+    """Its columns, if the file has one."""
+    found = {name: at for name in QUATERNION if (at := table.find(name)) is not None}
+    if found and (missing := [name for name in QUATERNION if name not in found]):
+        raise table.error(table.header_line, f"the quaternion lacks {' '.join(missing)}.")
+    return list(found.values())
 
 
 class Truth:
@@ -30,8 +40,11 @@ class Truth:
         self._blocks: Spool[Objects] = Spool()
         self._sorted, newest = True, None
         numbers: dict[str, int] = {}
-        with open_table(path, ["id", "track_id", "class", *states, *SIDES]) as table:
-            columns = {name: at for name in states if (at := table.find(name)) is not None}
+        with open_table(path, ["id", "track_id", "class", *states, *SIDES, *QUATERNION]) as table:
+            quaternion = _quaternion(table)
+            turned = ROTATION if quaternion else ()
+            found = {name: table.find(name) for name in states}
+            columns = {name: at for name, at in found.items() if at is not None or name in turned}
             if not columns:
                 raise table.error(
                     table.header_line,
@@ -47,7 +60,13 @@ class Truth:
                 names = table.texts(block, named[0]) if named else blank
                 classes = blank if classed is None else table.texts(block, classed)
                 ids = np.array([numbers.setdefault(name, len(numbers)) for name in names])
-                values = np.column_stack([table.numbers(block, at) for at in columns.values()])
+                angles = angles_of(table, block, quaternion) if quaternion else {}
+                values = np.column_stack(
+                    [
+                        angles[n] if at is None else table.numbers(block, at)
+                        for n, at in columns.items()
+                    ]
+                )
                 values[np.abs(values) > LARGEST_VALUE] = np.nan
                 steps = np.diff(stamps, prepend=stamps[0] if newest is None else newest)
                 self._sorted, newest = self._sorted and bool((steps >= 0).all()), stamps[-1]

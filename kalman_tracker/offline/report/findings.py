@@ -13,7 +13,7 @@ from kalman_tracker.offline.report.fit_findings import fit_findings
 from kalman_tracker.offline.report.run_log import RunLog
 from kalman_tracker.offline.report.sample_fit import SampleFit
 from kalman_tracker.offline.report.sensor_log import SensorLog
-from kalman_tracker.offline.report.truth_metrics import BAND, WHOLE, TruthMetrics
+from kalman_tracker.offline.report.truth_findings import judged_by_truth
 from kalman_tracker.offline.tally import UNDELIVERED
 
 OTHER_CLOCK = 60.0  # seconds of delay that mean simulated time, not latency
@@ -24,7 +24,6 @@ _MORE_REFUSALS = 0.1  # than `detection_probability` explains
 _MOSTLY = 0.8
 _NIS_MARGIN, _NIS_SPANS = 1.5, 8
 _BIASED = 0.4  # sigmas
-_TOO_OFTEN_OUTSIDE = 0.12  # of BAND: the errors are then 1.7 times what the covariance says
 
 
 def _losses(run: RunLog, log: SensorLog) -> Iterator[ReportFinding]:
@@ -143,7 +142,7 @@ def _nis(log: SensorLog) -> Iterator[ReportFinding]:
             spans[name][wrong].sum() / spans["tracked"][wrong].sum() for name in ("nis", "expected")
         )
         yield ReportFinding(
-            "nis",
+            "larger" if above.any() else "smaller",
             log.name,
             f"errors are {'larger' if above.any() else 'smaller'} than the filter expects{when}",
             f"The mean NIS is {figure(seen)}, where {figure(due)} is right. The fit found no "
@@ -165,36 +164,6 @@ def _mean_innovation(log: SensorLog) -> Iterator[ReportFinding]:
                 "Either the sensor or the control input is biased, or targets keep accelerating "
                 "in a way that the motion model lacks.",
             )
-
-
-def _truth(metrics: TruthMetrics) -> Iterator[ReportFinding]:
-    sums = metrics.sums
-    if not sums.total("pairs"):
-        cause = "no track is near it" if sums.total("stamps") else "its stamps are not the scans'"
-        detail = "Check that it has the recording's clock, frame and units."
-        yield ReportFinding("no_truth", "truth", f"nothing could be compared, as {cause}", detail)
-        return
-
-    def is_overconfident(name: str) -> bool:
-        is_often = metrics.mean("outside", name) > _TOO_OFTEN_OUTSIDE
-        is_sure = sums.mean_differs(f"outside {name}", f"count {name}", 1 - BAND, 10 * _FALSE_ALARM)
-        return is_often and is_sure and sums.total(f"count {name}") >= _ENOUGH
-
-    states = [name for name in metrics.names if is_overconfident(name)]
-    if not states and not is_overconfident(WHOLE):
-        return
-    sizes = [f"{figure(math.sqrt(metrics.mean('nees', name)))} times in {name}" for name in states]
-    whole = metrics.mean("nees", WHOLE) / len(metrics.jointly)
-    worst = max([*states, WHOLE], key=lambda name: np.nan_to_num(metrics.mean("outside", name)))
-    detail = f"The truth is outside the {BAND:.0%} region {metrics.mean('outside', worst):.0%} of "
-    detail += f"the time, and the mean NEES is {figure(whole * len(metrics.jointly))} where "
-    detail += f"{len(metrics.jointly)} is right."
-    for name in states:
-        if (mean := metrics.mean("sum", name)) ** 2 > metrics.mean("squares", name) / 2:
-            detail += f" {name} is off by {figure(mean)} on average, which looks like a bias."
-    size = listed(sizes or [f"{figure(math.sqrt(whole))} times"])
-    claim = f"the filter is overconfident: errors exceed its sigma by {size}"
-    yield ReportFinding("overconfident", "truth", claim, detail)
 
 
 def _why_no_track(run: RunLog) -> str:
@@ -227,4 +196,4 @@ def findings(run: RunLog, fit: SampleFit | None) -> list[ReportFinding]:
     if not causes:
         found += [finding for log in sensors for finding in _nis(log)]
     found += [finding for log in sensors for finding in _rejections(run, log, fit)]
-    return found + list(_truth(run.metrics) if run.metrics else ())
+    return judged_by_truth(found, run.metrics) if run.metrics else found

@@ -8,6 +8,11 @@ import numpy as np
 
 from kalman_tracker.filters import chi_square
 from kalman_tracker.offline.report.biases import SURE
+from kalman_tracker.offline.report.error_findings import (
+    misstated,
+    outlier_findings,
+    persistence_findings,
+)
 from kalman_tracker.offline.report.finding import ReportFinding, duration, figure, listed
 from kalman_tracker.offline.report.run_log import RunLog
 from kalman_tracker.offline.report.sample_fit import Factor, SampleFit, TrackingRuns
@@ -60,11 +65,11 @@ def _innovations_agree(found: Factor, log: SensorLog) -> bool:
 
 
 def _sensor_noise(fit: SampleFit, run: RunLog) -> Iterator[ReportFinding]:
-    settings = run.settings
+    settings, split = run.settings, misstated(fit)
     for found in fit.factors():
         tunable, factor = found.tunable, found.factor
-        is_near = 1 / _R_MARGIN < factor < _R_MARGIN * tail_factor(settings)
-        if tunable.process or is_near or not is_sure(found):
+        is_near = 1 / _R_MARGIN / found.tails < factor < _R_MARGIN * tail_factor(settings)
+        if tunable.process or is_near or not is_sure(found) or tunable.sensors[0] in split:
             continue
         name = tunable.sensors[0]
         source, cure = "R", f"in {tunable.key}; {_TUNE}"
@@ -103,6 +108,8 @@ def _correlation(runs: TrackingRuns) -> tuple[float, float]:
 def _process_noise(fit: SampleFit, run: RunLog) -> Iterator[ReportFinding]:
     off = [f for f in fit.factors() if f.tunable.process]
     off = [found for found in off if not 1 / _Q_MARGIN < found.factor < _Q_MARGIN]
+    if misstated(fit):  # beside that R, a smaller Q would average errors that persist
+        off = [found for found in off if found.factor > 1]
     if not off:
         return
     pooled, first = _correlation(fit.with_stated_motion())
@@ -145,7 +152,7 @@ def _process_noise(fit: SampleFit, run: RunLog) -> Iterator[ReportFinding]:
 
 def _model(fit: SampleFit, run: RunLog) -> Iterator[ReportFinding]:
     """Correlation that no R and Q take away."""
-    for name in run.settings.sensors:
+    for name in [name for name in run.settings.sensors if name not in misstated(fit)]:
         log = fit.fitted.log(name)
         first = np.nan_to_num(log.autocorrelation()[0])
         sure = np.abs(first) > np.maximum(_LASTING_CORRELATION, SURE / np.sqrt(log.pairs[0] + 1e-9))
@@ -162,19 +169,25 @@ def _model(fit: SampleFit, run: RunLog) -> Iterator[ReportFinding]:
 
 def _biases(fit: SampleFit, run: RunLog) -> Iterator[ReportFinding]:
     heard = [name for name in run.settings.sensors if run.inputs[name].usable]
-    for (name, field), (value, error) in fit.biases.items():
+    for (name, field), (value, error) in fit.biases().items():
         if abs(value) < SURE * error:
             continue
         others = [other for other in heard if other != name]
-        against = f"Measured against {listed(others)}" if others else "Measured against the model"
-        if len(others) == 1 and field in run.inputs[others[0]].fields:
-            against += ", which may as well be the one that is off"
+        doubt, is_pair = "", len(others) == 1 and field in run.inputs[others[0]].fields
+        if is_pair and run.metrics and field in run.metrics.names:
+            # The track lies between the two, and so on the side of the one that is off.
+            if run.metrics.mean("sum", field) * value < 0:
+                name, others, value = others[0], [name], -value
+        elif is_pair:
+            doubt = ", which may as well be the one that is off"
+        against = f"Measured against {listed(others or ['the model'])}{doubt}"
+        stated = f"sensors.{name}.bias.mean"
         yield ReportFinding(
             "bias",
             name,
             f"{field} reads {figure(abs(value))} too {'high' if value > 0 else 'low'}",
             f"{against}; the standard error is {figure(error, 1)}. Check the calibration and the "
-            "sensor's pose.",
+            f"sensor's pose, or add it to {stated}.",
         )
 
 
@@ -208,5 +221,7 @@ def _stamps(fit: SampleFit, run: RunLog) -> Iterator[ReportFinding]:
 
 def fit_findings(fit: SampleFit, run: RunLog) -> list[ReportFinding]:
     """Causes before their effects."""
-    kinds = (_stamps, _biases, _sensor_noise, _process_noise, _model)
-    return [finding for kind in kinds for finding in kind(fit, run)]
+    kinds = (_stamps, _biases, persistence_findings, _sensor_noise, _process_noise, _model)
+    found = [finding for kind in kinds for finding in kind(fit, run)]
+    is_explained = any(own.kind in ("noisier", "wilder") for own in found)
+    return found + ([] if is_explained else list(outlier_findings(fit, run)))

@@ -135,7 +135,7 @@ def _fit(run: RunLog, fit: SampleFit) -> Html:
     for name, (lag, spread) in others.items():
         shown = duration(lag) if lag else "none shows"
         rows.append((f"{name}: lag behind {middle}", shown, f"{figure(1000 * spread, 1)} ms"))
-    for (name, field), (value, spread) in fit.biases.items():
+    for (name, field), (value, spread) in fit.biases().items():
         rows.append((f"{name}: bias of {field}", figure(value), figure(spread, 1)))
     about = f"Fitted to {fit.scans:,} of {run.sample.total:,} scans, with wide gates. "
     about += "What the data cannot determine is left out."

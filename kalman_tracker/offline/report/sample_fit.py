@@ -20,7 +20,7 @@ from kalman_tracker.models.model import build_model
 from kalman_tracker.offline.recording import detection_count
 from kalman_tracker.offline.report.biases import STAMP, SURE, Field, Regression
 from kalman_tracker.offline.report.sensor_log import SensorLog
-from kalman_tracker.offline.tuning.estimation import Estimate, Estimation, settings_at
+from kalman_tracker.offline.tuning.estimation import Estimation, settings_at
 from kalman_tracker.offline.tuning.excerpts import Excerpt, Sample, has_prior, read_sample
 from kalman_tracker.offline.tuning.linearisation import Lineariser, Probes
 from kalman_tracker.offline.tuning.maximum_likelihood import Measured
@@ -32,7 +32,6 @@ from kalman_tracker.tracking.measurement_noise import MeasurementNoise
 from kalman_tracker.tracking.scan import Scan
 
 _PARTS, _PART_SCANS, _PART_DETECTIONS = 3, 80, 500  # of each sensor: enough for R within 5%
-_MOST_FITS = 4
 _WIDENINGS = (100.0, 10_000.0)  # on the R of a sensor whose tracks no other sensor shares
 _APART, _TOGETHER = 0.3, 0.6  # the share of a sensor's hits on tracks that others see too
 
@@ -43,6 +42,7 @@ class Factor(NamedTuple):
     tunable: Tunable
     factor: float
     error: float  # of its logarithm
+    tails: float = 1.0  # by which the noise's variance exceeds that, if it has heavy tails
 
 
 def _parts(excerpts: Sequence[Excerpt], settings: Settings) -> list[Excerpt]:
@@ -66,7 +66,7 @@ def _parts(excerpts: Sequence[Excerpt], settings: Settings) -> list[Excerpt]:
 
 def _field_by_field(settings: Settings, excerpts: Sequence[Excerpt]) -> Settings:
     """With each R as a matrix of numbers; a mean one where the messages bring their own."""
-    changes: dict[str, Any] = {"filter.degrees_of_freedom": None}
+    changes: dict[str, Any] = {}
     for name, sensor in build_model(settings).sensors.items():
         R, scans = sensor.R, [s for part in excerpts for s in part.scans if s.sensor == name]
         if sensor.settings.covariance == "message":
@@ -144,13 +144,10 @@ class SampleFit:
         self._parts, self._read_with = _parts(sample.excerpts, settings), settings
         self._start = _field_by_field(settings, self._parts)
         self.scans = sum(len(part.scans) for part in self._parts)
-        self.biases: dict[Field, Measured] = {}
-        for attempt in range(_MOST_FITS):
-            self._estimate = self._fit()
-            self.reference = self._estimate.reference
-            self.fitted = self._runs_at(self._estimate.guess)
-            if not ((attempt == 0 and self._align_sensors()) or self._find_biases()):
-                break
+        self._removed: dict[Field, Measured] = {}  # from the scans, so that sensors share tracks
+        self._fit()
+        if self._align_sensors():
+            self._fit()
 
     def _read(self, settings: Settings) -> list[Excerpt]:
         """The fit asks for other time offsets only where a sensor moves, and so only of a bag."""
@@ -160,7 +157,7 @@ class SampleFit:
         if is_shifted and any(view and view.moves for view in views):
             self._parts = _parts(read_sample(self._source, settings).excerpts, settings)
             self._read_with = settings
-        return self._corrected(self.biases)
+        return self._corrected(self._removed)
 
     def _corrected(self, biases: Mapping[Field, Measured]) -> list[Excerpt]:
         def corrected(scan: Scan) -> Scan:
@@ -173,32 +170,31 @@ class SampleFit:
 
         return [Excerpt([*map(corrected, part.scans)]) for part in self._parts]
 
-    def _fit(self) -> Estimate:
+    def _fit(self) -> None:
         with closing(Workers(1)) as workers:
             estimation = Estimation(self._start, Pins(()), workers, self._read)
-            return estimation.run(lambda _: self._tick())
+            self.estimate = estimate = estimation.run(lambda _: self._tick())
+        self.reference, self.fitted = estimate.reference, self._runs_at(estimate.found.guess)
 
     def _runs_at(self, guess: Floats) -> TrackingRuns:
         self._tick()
-        settings = settings_at(self._estimate.tunables, guess)
-        return TrackingRuns(settings, self._corrected(self.biases))
+        settings = settings_at(self.estimate.unknowns, guess)
+        return TrackingRuns(settings, self._corrected(self._removed))
 
     def _with(self, found: Mapping[Field, Measured]) -> dict[Field, Measured]:
-        """The biases so far, and what was found beyond them."""
-        return self.biases | {
-            field: Measured(self.biases.get(field, (0.0,))[0] + value, error)
+        """The biases that were removed, and what was found beyond them."""
+        return self._removed | {
+            field: Measured(self._removed.get(field, (0.0,))[0] + value, error)
             for field, (value, error) in found.items()
             if field[1] != STAMP
         }
 
-    def _find_biases(self) -> bool:
-        """Whether the noise has to be fitted again."""
-        if not (regression := self.fitted.regression(self.reference)):
-            return False
-        sigmas = self.fitted.sigmas()
-        found = regression.select(sigmas, self.biases)
-        self.biases = self._with(found)
-        return any(abs(found[f].value) > sigmas[f] / 4 for f in found.keys() & sigmas.keys())
+    def biases(self) -> dict[Field, Measured]:
+        """The constant errors, beyond the file's `bias.mean`."""
+        u, found = self.estimate.unknowns, self.estimate.found
+        values, errors = (found.guess[u.mean] - u.stated[u.mean]).tolist(), found.errors[u.mean]
+        fitted = zip(u.fields, map(Measured, values, errors.tolist()), strict=True)
+        return self._with({field: own for field, own in fitted if own.value})
 
     def _align_sensors(self) -> bool:
         """A large bias or lag gives each target a track per sensor, and both fit well."""
@@ -210,7 +206,7 @@ class SampleFit:
                 shift = {f"sensors.{name}.time_offset": settings.sensors[name].time_offset + offset}
                 aligned = TrackingRuns(settings.changed(shift), self._corrected(biases))
                 if aligned.shared(name) > _TOGETHER:
-                    self.biases, self._start, joined = biases, self._start.changed(shift), True
+                    self._removed, self._start, joined = biases, self._start.changed(shift), True
                     break
         return joined
 
@@ -222,7 +218,7 @@ class SampleFit:
             self._tick()
             wide = {f"{key}.R": (np.asarray(R) * widening).ravel().tolist()}
             wide_settings = settings.changed({**wide, f"{key}.starts_tracks": False})
-            runs = TrackingRuns(wide_settings, self._corrected(self.biases))
+            runs = TrackingRuns(wide_settings, self._corrected(self._removed))
             if regression := runs.regression(self.reference):
                 sigmas = self.fitted.sigmas()
                 found = regression.select({f: 2 * sigmas[f] for f in sigmas if f[0] == name})
@@ -231,9 +227,12 @@ class SampleFit:
 
     def factors(self) -> list[Factor]:
         """The variances that the data say something about."""
+        u, found = self.estimate.unknowns, self.estimate.found
+        freedom = math.exp(found.guess[u.tails])
+        tails = max(freedom / (freedom - 2), 1.0) if 2 < freedom < math.inf else 1.0
         return [
-            Factor(tunable, math.exp(guess), error)
-            for tunable, guess, error, determined in self._estimate.each()
+            Factor(tunable, math.exp(guess), error, 1.0 if tunable.process else tails)
+            for tunable, guess, error, determined in self.estimate.each()
             if determined and not tunable.is_offset
         ]
 
@@ -241,7 +240,7 @@ class SampleFit:
         """The seconds to add to each sensor's stamps, beyond the file's, to match the reference."""
         new, old = self.fitted.settings.sensors, self._settings.sensors
         found = {self.reference: Measured(0.0, 0.0)} if self.reference else {}
-        for tunable, _, error, _ in self._estimate.each():
+        for tunable, _, error, _ in self.estimate.each():
             if tunable.is_offset and math.isfinite(error):
                 [name] = tunable.sensors
                 found[name] = Measured(new[name].time_offset - old[name].time_offset, error)
@@ -249,8 +248,8 @@ class SampleFit:
 
     def with_stated_motion(self) -> TrackingRuns:
         """With everything fitted but the process noise."""
-        process = [tunable.process for tunable in self._estimate.tunables.free]
-        return self._runs_at(np.where(process, 0.0, self._estimate.guess))
+        u = self.estimate.unknowns
+        return self._runs_at(np.where(u.mask(u.process), 0.0, self.estimate.found.guess))
 
     def as_stated(self) -> TrackingRuns:
         """The same scans under the user's own settings."""

@@ -41,7 +41,8 @@ class TruthMetrics:
         self._pairs: list[tuple[Floats, Floats, Floats]] = []
         self._load = 0
         similarity = Similarity.between(truth.columns, engine.names)
-        has_hota = similarity.place and engine.settings.targets != "single"
+        self.is_single = engine.settings.targets == "single"
+        has_hota = similarity.place and not self.is_single
         self.hota = HotaLog(truth, similarity) if has_hota else None
         self.start_again()
 
@@ -87,7 +88,7 @@ class TruthMetrics:
     ) -> tuple[Ints, Ints]:
         """An object keeps its track while that is within reach; the rest go by distance."""
         true, tracked = values[:, self._place], means[:, self._place]
-        if self._engine.settings.targets == "single":
+        if self.is_single:
             nearest = np.linalg.norm(true - tracked[0], axis=1).argmin()
             return np.array([nearest]), np.array([0])
         ranks = list(range(1, min(_NEIGHBOURS, len(ids)) + 1))

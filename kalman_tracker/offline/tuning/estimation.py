@@ -7,19 +7,26 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kalman_tracker.arrays import Floats, Mask
+from kalman_tracker.arrays import Floats
 from kalman_tracker.errors import InputError, ParameterError
 from kalman_tracker.models.model import model_warnings
 from kalman_tracker.offline.recording import detection_count
 from kalman_tracker.offline.tuning import detection_rates
+from kalman_tracker.offline.tuning.conclusion import Conclusion, white_noise, with_error_model
+from kalman_tracker.offline.tuning.error_model import HEAVIEST
 from kalman_tracker.offline.tuning.excerpts import Excerpt, without_constants
-from kalman_tracker.offline.tuning.gauss_markov import fit_gauss_markov
-from kalman_tracker.offline.tuning.likelihood import Likelihood, TunableIndex
+from kalman_tracker.offline.tuning.likelihood import Likelihood
 from kalman_tracker.offline.tuning.linearisation import PROBE, Lineariser, LinearSteps, Probes
-from kalman_tracker.offline.tuning.maximum_likelihood import WEAK, Fit, Fitter
+from kalman_tracker.offline.tuning.maximum_likelihood import CONVERGED, Fit, Fitter
 from kalman_tracker.offline.tuning.scale_search import rough_guess
-from kalman_tracker.offline.tuning.tracking_run import TrackingRun, for_fitting
-from kalman_tracker.offline.tuning.tunables import Pins, Tunable, Tunables
+from kalman_tracker.offline.tuning.tracking_run import (
+    TrackingRun,
+    for_fitting,
+    leaves_no_doubt,
+    takes,
+)
+from kalman_tracker.offline.tuning.tunables import TAILS, Pins, Tunable, Tunables
+from kalman_tracker.offline.tuning.unknowns import Unknowns
 from kalman_tracker.offline.tuning.workers import Workers
 from kalman_tracker.parameters.settings import Settings
 from kalman_tracker.tracking.step import Stepper
@@ -27,10 +34,15 @@ from kalman_tracker.tracking.step import Stepper
 STAGES = ("finding the scale", "fitting a sample", "fitting")
 
 _SEARCH_HEAD, _SAMPLE_HEAD = (25, 50), (50, 200)  # scans and detections of each sensor
-MOST_ROUNDS = 8
+_MOST_ROUNDS, _BRIEF_ROUNDS = 8, 2
+_FIRST_SCANS, _ROUGHLY = 400, 1.0  # the least of a first round, and its tolerance
+_AT_REST = math.log(
+    0.1
+)  # the least factor on Q after those, in which the target may not have moved
 _LEAST_MEASUREMENTS = 30
 _SETTLED = 0.2  # a change in a log variance that leaves the association as it is
 _SETTLED_OFFSET = 0.002  # seconds
+_KEPT = 0.8  # of the tracked detections, from one round to the next
 
 
 class TrackedExcerpt(NamedTuple):
@@ -40,27 +52,32 @@ class TrackedExcerpt(NamedTuple):
     counts: dict[str, detection_rates.DetectionCounts]
 
 
-def associate(tunables: Tunables, guess: Floats, excerpt: Excerpt) -> TrackedExcerpt:
+def settings_at(unknowns: Unknowns, guess: Floats, ungated: bool = False) -> Settings:
+    """For the engine. A filter that takes no tails goes without."""
+    settings, values = for_fitting(unknowns.settings, ungated), unknowns.values(guess)
+    if TAILS in values and not takes(settings, {TAILS: values[TAILS]}):
+        del values[TAILS]
+    return settings.changed(values)
+
+
+def associate(unknowns: Unknowns, guess: Floats, ungated: bool, excerpt: Excerpt) -> TrackedExcerpt:
     """Associate an excerpt under a guess, and linearise the tracks that come of it."""
-    run = TrackingRun(settings_at(tunables, guess), excerpt)
-    raised = guess + math.log1p(PROBE) * np.eye(len(guess))
+    run = TrackingRun(settings_at(unknowns, guess, ungated), excerpt, ungated)
+    raised = (guess + math.log1p(PROBE) * unknowns.mask(index) for index in unknowns.noises)
     probes = [
-        (Stepper(settings_at(tunables, own)), tunable)
-        for own, tunable in zip(raised, tunables.free, strict=True)
-        if not tunable.is_offset
+        (Stepper(settings_at(unknowns, own)), unknowns.tunables.free[index])
+        for own, index in zip(raised, unknowns.noises, strict=True)
     ]
     process = [stepper for stepper, tunable in probes if tunable.process]
     sensing = [(stepper, tunable.sensors) for stepper, tunable in probes if tunable.sensors]
-    targets, timed = run.targets(), bool(tunables.is_offset.any())
+    targets, timed = run.targets(), bool(len(unknowns.offsets))
     sensors = run.stepper.settings.sensors
     counts = {name: detection_rates.count_detections(run, targets, name) for name in sensors}
     false = {s: detection_rates.false_update_density(counts[s], sensors[s]) for s in sensors}
     lineariser = Lineariser(run, targets, Probes(process, sensing), timed, false)
-    return TrackedExcerpt(lineariser.rows(), counts)
-
-
-def settings_at(tunables: Tunables, guess: Floats) -> Settings:
-    return for_fitting(tunables.settings).changed(tunables.values(guess))
+    if (rows := lineariser.rows()) is not None and excerpt.truth:
+        rows = rows._replace(truth=excerpt.truth.about(rows.stamp, rows.estimate))
+    return TrackedExcerpt(rows, counts)
 
 
 def _score(settings: Settings, excerpt: Excerpt) -> float:
@@ -68,37 +85,41 @@ def _score(settings: Settings, excerpt: Excerpt) -> float:
 
 
 class _Round(NamedTuple):
-    """The last association, and the fit to it."""
+    """An association, and the fit of white noise to it."""
 
-    origin: Floats  # the guess that the association was made with
-    guess: Floats
-    fitter: Fitter | None  # None if too few detections were tracked
+    fitter: Fitter
     fit: Fit
     associations: list[TrackedExcerpt]
+    hits: int
     settled: bool
 
 
 class Estimate(NamedTuple):
-    """What the data say. The arrays have an entry for each of `tunables.free`."""
+    """What the data say."""
 
-    tunables: Tunables
-    guess: Floats
-    errors: Floats
-    determined: Mask  # False for time offsets, which are 0 in `guess` unless they are significant
+    found: Conclusion
+    fitter: Fitter
     reference: str  # the sensor that time offsets are measured against, if any are
-    is_gauss_markov: bool  # R was fitted with an added Gauss-Markov acceleration
     settled: bool
+    ungated: bool
     associations: list[TrackedExcerpt]
     constant: dict[str, list[str]]  # by sensor, the fields that never vary, and were left out
 
+    @property
+    def unknowns(self) -> Unknowns:
+        return self.fitter.unknowns
+
     def each(self) -> Iterator[tuple[Tunable, float, float, bool]]:
-        """Each free tunable with its guess, its error, and whether it is determined."""
-        columns = (self.guess.tolist(), self.errors.tolist(), self.determined.tolist())
-        return zip(self.tunables.free, *columns, strict=True)
+        """Each free tunable with its guess, its error, and whether it is determined.
+
+        No time offset is, and its guess is 0 unless it is significant.
+        """
+        columns = (own.tolist() for own in self.found[:3])
+        return zip(self.unknowns.tunables.free, *columns, strict=False)
 
 
 class Estimation:
-    """One fit of a file's tunables to some excerpts."""
+    """One fit of a file's unknowns to some excerpts."""
 
     def __init__(
         self,
@@ -106,36 +127,65 @@ class Estimation:
         pins: Pins,
         workers: Workers,
         read: Callable[[Settings], Sequence[Excerpt]],
-        rounds: int = MOST_ROUNDS,
+        is_brief: bool = False,
     ):
-        """`read` gives the excerpts to fit. It is asked again if a time offset moves them."""
+        """`read` gives the excerpts to fit. It is asked again if a time offset moves them.
+
+        A brief fit is of white noise only, and stops before it has settled.
+        """
         self._settings, self._pins, self._workers, self._source = settings, pins, workers, read
-        self._rounds = rounds
+        self._is_brief = is_brief
         self._read(settings)
         self._reference, timed = self._clocks()
-        self._tunables = Tunables(settings, pins, timed)
+        self._unknowns = Unknowns(Tunables(settings, pins, timed))
+        self._ungated = not is_brief and leaves_no_doubt(settings, self._fitted)
 
     def run(self, begin: Callable[[str], None]) -> Estimate:
         """`begin` hears of each of STAGES as it goes on. InputError if nothing can be tracked."""
-        searching, sampling, fitting = (partial(begin, stage) for stage in STAGES)
-        self._tick = searching
-        guess = rough_guess(self._tunables, partial(self._score, self._heads(*_SEARCH_HEAD)))
+        self._begin = begin
+        last = self._without_gates() if self._ungated else self._with_gates()
+        if last is None:
+            raise InputError(self._why_no_fit())
+        found = (white_noise if self._is_brief else with_error_model)(last.fitter, last.fit)
+        rest = (last.settled or self._is_brief, self._ungated, last.associations, self._constant)
+        return Estimate(found, last.fitter, self._reference, *rest)
+
+    def _with_gates(self) -> _Round | None:
+        u, guess = self._unknowns, self._unknowns.stated.copy()
+        score = partial(self._score, self._heads(*_SEARCH_HEAD))
+        guess[: u.common_offset] = rough_guess(u.tunables, score)
         sample = partial(self._heads, *_SAMPLE_HEAD)
-        if 2 * sum(len(s.scans) for s in sample()) < sum(len(s.scans) for s in self._fitted):
-            self._tick = sampling
-            guess = self._alternate(guess, sample).guess
-        self._tick = fitting
-        last = self._alternate(guess, lambda: self._fitted)
-        fit, determined, is_gauss_markov = self._settle(last)
-        found = (fit.guess[:-1], fit.errors[:-1], determined[:-1])
-        return Estimate(
-            self._tunables,
-            *found,
-            self._reference,
-            is_gauss_markov,
-            last.settled,
-            last.associations,
-            self._constant,
+        is_long = 2 * sum(len(s.scans) for s in sample()) < sum(len(s.scans) for s in self._fitted)
+        if is_long and (sampled := self._alternate(guess, sample, STAGES[1])):
+            guess = sampled.fit.guess
+        return self._alternate(guess, lambda: self._fitted, STAGES[2])
+
+    def _without_gates(self) -> _Round | None:
+        """No noise loses the target then, and tails keep outliers from dragging it away.
+
+        A first round serves only to linearise the second along a better track.
+        """
+        u, guess = self._unknowns, self._unknowns.stated.copy()
+        guess[u.tails] = math.log(u.settings.filter.degrees_of_freedom or HEAVIEST)
+        start = guess.copy()
+        if first := self._round(guess, self._first_third, STAGES[1], guess, _ROUGHLY):
+            found = with_error_model(first.fitter, first.fit).guess
+            guess = np.where(u.mask(u.tails), guess, found)
+            guess[u.process] = np.maximum(guess[u.process], _AT_REST)
+            start[: u.common_offset] = first.fit.guess[: u.common_offset]
+        last = self._round(guess, lambda: self._fitted, STAGES[2], start)
+        return last and last._replace(settled=True)
+
+    def _first_third(self) -> list[Excerpt]:
+        least = _FIRST_SCANS // len(self._fitted)
+        return [own.first(max(len(own.scans) // 3, least)) for own in self._fitted]
+
+    def _why_no_fit(self) -> str:
+        if all(self._constant.get(n) == [*s.fields] for n, s in self._settings.sensors.items()):
+            return "The detections never vary, so they show no noise."
+        return (
+            f"Fewer than {_LEAST_MEASUREMENTS} detections form lasting tracks, at any scale of "
+            "the noise. Record for longer, and check the frame, the units and the pins."
         )
 
     def _read(self, settings: Settings) -> None:
@@ -144,7 +194,8 @@ class Estimation:
 
     def _follow_offsets(self, guess: Floats) -> None:
         """A moving sensor's pose was looked up at the old stamps, so read again for new ones."""
-        settings = settings_at(self._tunables, np.where(self._tunables.is_offset, guess, 0.0))
+        u = self._unknowns
+        settings = settings_at(u, np.where(u.mask(u.offsets), guess, u.stated))
         old = self._read_with.sensors
         changed = {
             name
@@ -177,52 +228,51 @@ class Estimation:
                 heard |= part.heard
         return heads
 
-    def _score(self, excerpts: Sequence[Excerpt], guess: Floats) -> float:
-        self._tick()
+    def _score(self, excerpts: Sequence[Excerpt], factors: Floats) -> float:
+        self._begin(STAGES[0])
+        guess = np.append(factors, self._unknowns.stated[len(factors) :])
         try:
-            settings = settings_at(self._tunables, guess)
+            settings = settings_at(self._unknowns, guess)
             return sum(self._workers.map(partial(_score, settings), excerpts))
         except ParameterError:  # a constant has left the range in which Q is a covariance
             return -math.inf
 
-    def _alternate(self, guess: Floats, excerpts: Callable[[], Sequence[Excerpt]]) -> _Round:
-        tunables, workers = self._tunables, self._workers
-        tolerances = np.where(tunables.is_offset, _SETTLED_OFFSET, _SETTLED)
-        fit = Fit(guess, np.full(len(guess) + 1, np.inf), 0.0)
-        for _ in range(self._rounds):
-            self._tick()
-            self._follow_offsets(guess)
-            associations = workers.map(partial(associate, tunables, guess), excerpts())
-            parts = [found.rows for found in associations if found.rows is not None]
-            if sum(part.hit.sum() for part in parts) < _LEAST_MEASUREMENTS:
-                return _Round(guess, guess, None, fit, associations, False)
-            self._tick()
-            index = TunableIndex.of(tunables.free, list(self._settings.sensors))
-            fitter = Fitter(Likelihood(parts, index, workers), tunables.free, guess)
-            fit = fitter.fit()
-            origin, guess = guess, fit.guess[:-1]
-            moves = np.abs(guess - origin)
-            if settled := bool((moves <= np.maximum(tolerances, 2 * fit.errors[:-1])).all()):
-                break
-        return _Round(origin, guess, fitter, fit, associations, settled)
+    def _round(
+        self,
+        guess: Floats,
+        excerpts: Callable[[], Sequence[Excerpt]],
+        stage: str,
+        start: Floats,
+        tolerance: float = CONVERGED,
+    ) -> _Round | None:
+        """Associate under a guess, and fit from `start`. None if too few detections are tracked."""
+        u, workers = self._unknowns, self._workers
+        self._begin(stage)
+        self._follow_offsets(guess)
+        associations = workers.map(partial(associate, u, guess, self._ungated), excerpts())
+        parts = [found.rows for found in associations if found.rows is not None]
+        if (hits := sum(int(part.hit.sum()) for part in parts)) < _LEAST_MEASUREMENTS:
+            return None
+        self._begin(stage)
+        fit = (fitter := Fitter(Likelihood(parts, u, guess, workers), tolerance)).fit(start)
+        own, tolerances = (
+            slice(u.common_offset),
+            np.where(u.tunables.is_offset, _SETTLED_OFFSET, _SETTLED),
+        )
+        moves = np.abs(fit.guess[own] - guess[own])
+        settled = bool((moves <= np.maximum(tolerances, 2 * fit.errors[own])).all())
+        return _Round(fitter, fit, associations, hits, settled)
 
-    def _settle(self, last: _Round) -> tuple[Fit, Mask, bool]:
-        """The final fit, the noises that it determines, and whether R is the Gauss-Markov fit's."""
-        if last.fitter is None:
-            if all(self._constant.get(n) == [*s.fields] for n, s in self._settings.sensors.items()):
-                raise InputError("The detections never vary, so they show no noise.")
-            raise InputError(
-                f"Fewer than {_LEAST_MEASUREMENTS} detections form lasting tracks, at any scale of "
-                "the noise. Record for longer, and check the frame, the units and the pins."
-            )
-        free = self._tunables.free
-        fit, held = last.fitter.fit_noise(last.fit.guess), np.zeros(len(free) + 1, dtype=bool)
-        parts = [found.rows for found in last.associations if found.rows is not None]
-        augmented = fit_gauss_markov(parts, self._tunables, last.origin, fit, self._workers)
-        start = Fit(fit.guess, last.fit.errors, fit.cost)
-        if augmented:
-            held[:-1] = [not (tunable.process or tunable.is_offset) for tunable in free]
-            held &= augmented.errors < WEAK
-            guess = np.where(held, augmented.guess, start.guess)
-            start = Fit(guess, np.where(held, augmented.errors, start.errors), fit.cost)
-        return *last.fitter.settle(start, held, self._tunables.tied_pairs()), bool(held.any())
+    def _alternate(
+        self, guess: Floats, excerpts: Callable[[], Sequence[Excerpt]], stage: str
+    ) -> _Round | None:
+        last = None
+        for _ in range(_BRIEF_ROUNDS if self._is_brief else _MOST_ROUNDS):
+            new = self._round(guess, excerpts, stage, guess)
+            if last and (new is None or new.hits < _KEPT * last.hits):
+                # Errors that persist make R seem so small that the gate loses the target.
+                return last._replace(settled=True)
+            if new is None or new.settled:
+                return new
+            last, guess = new, new.fit.guess
+        return last

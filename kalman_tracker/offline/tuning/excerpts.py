@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kalman_tracker.arrays import to_nanoseconds
+from kalman_tracker.offline.evaluation.trajectory import Trajectory
 from kalman_tracker.offline.recording import Recorded, detection_count, read_scans
 from kalman_tracker.parameters.settings import CONTROL, Settings
 from kalman_tracker.tracking.scan import Scan
@@ -32,6 +33,7 @@ class Excerpt(NamedTuple):
 
     scans: Sequence[Scan]
     counted_from: int = 0  # earlier scans only prepare the tracks
+    truth: Trajectory | None = None
 
     @property
     def heard(self) -> set[str]:
@@ -42,7 +44,11 @@ class Excerpt(NamedTuple):
         """The part to fit, and the held-out end."""
         cut = round(len(self.scans) * (1 - HELD_OUT))
         start = 0 if has_prior(settings) else max(cut - _LEAD_IN, 0)
-        return Excerpt(self.scans[:cut]), Excerpt(self.scans[start:], cut - start)
+        return self.first(cut), Excerpt(self.scans[start:], cut - start, self.truth)
+
+    def first(self, count: int) -> "Excerpt":
+        """So many scans from its start."""
+        return Excerpt(self.scans[:count], truth=self.truth)
 
     def head(self, scans: int, detections: int, settings: Settings) -> "Excerpt":
         """From the prior or first detection until each sensor has so many scans and detections."""

@@ -5,28 +5,23 @@ likelihood raises Q, which then explains some of the sensors' noise as well, and
 small. So R is fitted once more with time-correlated process noise beside the white.
 """
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from kalman_tracker.arrays import Floats
-from kalman_tracker.offline.tuning.likelihood import Likelihood, TunableIndex
+from kalman_tracker.offline.tuning.likelihood import Likelihood
 from kalman_tracker.offline.tuning.linearisation import LinearSteps
 from kalman_tracker.offline.tuning.maximum_likelihood import Fit, Fitter
-from kalman_tracker.offline.tuning.tunables import Tunable, Tunables
-from kalman_tracker.offline.tuning.workers import Workers
 
 _TIME_CONSTANT = 2.0  # seconds
 _TRIAL_SHARE = 0.05  # of the white noise's variance over one second
 _WORTHWHILE = 8.0  # a gain in log likelihood, at four standard errors
 _MOST_STATES = 8  # augmentation doubles them
-_GAUSS_MARKOV = Tunable("", (), {0: 1.0}, process=True)
 
 
-def _augmented(rows: LinearSteps, index: TunableIndex, changes: Floats) -> LinearSteps:
+def _augmented(rows: LinearSteps, changes: Floats) -> LinearSteps:
     """Append a first-order Gauss-Markov state p: dx/dt gains p, driven in the directions of Q."""
     n, dt = rows.F.shape[-1], rows.dt[:, None, None, None]
-    Q = np.einsum("rj...,j->r...", rows.Q, np.append(1.0, np.expm1(changes[index.process])))
+    Q = np.einsum("rj...,j->r...", rows.Q, np.append(1.0, np.expm1(changes)))
     spread = _TRIAL_SHARE * Q / np.where(dt > 0, dt, 1.0)
     decay = np.exp(-dt / _TIME_CONSTANT)
 
@@ -46,24 +41,20 @@ def _augmented(rows: LinearSteps, index: TunableIndex, changes: Floats) -> Linea
         Q=noises,
         correction=widened(rows.correction, 1),
         H=widened(rows.H, 1),
+        truth=widened(rows.truth, 1) * np.nan,
     )
 
 
-def fit_gauss_markov(
-    parts: Sequence[LinearSteps], tunables: Tunables, origin: Floats, plain: Fit, workers: Workers
-) -> Fit | None:
-    """The fit of the augmented model, if it is clearly the likelier one."""
-    if parts[0].F.shape[-1] > _MOST_STATES or parts[0].weights.shape[1] > 1:
+def fit_gauss_markov(white: Fitter, plain: Fit) -> tuple[Fitter, Fit] | None:
+    """The augmented model and its fit, if it is clearly the likelier one."""
+    likelihood = white.likelihood
+    parts, u, origin = likelihood.parts, likelihood.unknowns, likelihood.origin
+    is_steered = u.settings.control.fields  # its manoeuvres are known
+    if is_steered or parts[0].F.shape[-1] > _MOST_STATES or parts[0].weights.shape[1] > 1:
         return None
-    sensors, more = list(tunables.settings.sensors), [*tunables.free, _GAUSS_MARKOV]
-    changes, index = plain.guess[:-1] - origin, TunableIndex.of(tunables.free, sensors)
-    augmented = [_augmented(part, index, changes) for part in parts]
-    likelihood = Likelihood(augmented, TunableIndex.of(more, sensors), workers)
-    trial = likelihood(np.append(changes, [0.0, 0.0]))
-    if trial is None or trial.cost > plain.cost - 1:
+    augmented = [_augmented(part, plain.guess[u.process] - origin[u.process]) for part in parts]
+    fitter = Fitter(Likelihood(augmented, u, origin, likelihood.workers), white.tolerance)
+    if fitter.cost(plain.guess) > plain.cost - 1:
         return None
-    fitter = Fitter(likelihood, more, np.append(origin, 0.0))
-    fit = fitter.fit_noise(np.append(plain.guess, 0.0))
-    if fit.cost > plain.cost - _WORTHWHILE:
-        return None
-    return Fit(np.delete(fit.guess, -2), np.delete(fit.errors, -2), fit.cost)
+    fit = fitter.refit(plain, free=plain.free | u.mask(u.smoothness))
+    return (fitter, fit) if fit.cost < plain.cost - _WORTHWHILE else None

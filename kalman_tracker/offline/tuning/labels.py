@@ -29,16 +29,6 @@ class Labels:
     """A truth file for each recording. Faults in them are raised at once."""
 
     def __init__(self, paths: Sequence[Path], inputs: Sequence[Path], settings: Settings):
-        if len(paths) != len(inputs):
-            raise InputError(
-                f"--truth needs one file for each input, in the same order, but it has "
-                f"{len(paths)} for {len(inputs)}."
-            )
-        if settings.targets == "single":
-            raise InputError(
-                "--truth maximises HOTA, which needs targets: multiple. Tune a single target "
-                "without it, and give the truth to report."
-            )
         states = selectable(Stepper(settings).model.space)
         self._inputs, self._truths = inputs, [Truth(path, states) for path in paths]
         self.similarity = Similarity.between(self._truths[0].columns, states)

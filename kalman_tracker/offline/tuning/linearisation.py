@@ -31,7 +31,10 @@ class LinearSteps(NamedTuple):
     """A row per track and scan, with K modes, n states and m fields, padded to the most."""
 
     track: Ints
+    stamp: Ints
     dt: Floats
+    estimate: Floats  # (n,): the engine's, after the step
+    truth: Floats  # (2, n): the true state less that estimate, and its rate; NaN if not known
     means: Floats  # (K, n) before the step, less the mean of all modes
     covariances: Floats  # (K, n, n)
     weights: Floats  # (K,)
@@ -42,7 +45,9 @@ class LinearSteps(NamedTuple):
     correction: Floats  # (n,): the engine's update
     hit: Mask
     sensor: Ints
-    innovation: Floats  # (m,)
+    entry: Ints  # of the sensor's map; 0 without one
+    axes: Floats  # (m, m): from an error along the sensor's own axes to one in these fields
+    innovation: Floats  # (m,), without the engine's estimate of a bias
     H: Floats  # (m, n)
     R: Floats  # (1 + sensor tunables, m, m)
     passing: Floats  # the share of the innovations' variance that passes the gate
@@ -70,15 +75,12 @@ def _one_by_one(row: LinearSteps, count: int) -> LinearSteps:
     return rows
 
 
-def _jacobian(h: MeasurementFunction, x: Floats, expected: Floats) -> Floats:
-    """H. With a map, it is that of the entry which was expected there."""
+def _jacobian(h: MeasurementFunction, x: Floats, entries: Ints) -> Floats:
+    """H. With a map, it is that of each entry."""
     if not isinstance(h.measurement, Mapped):
         return h.jacobian(x)
-    whole, m = MeasurementFunction(h.measurement.whole, h.viewpoint), h.space.size
-    gaps = h.space.subtract(whole.measure(x[:1]).reshape(-1, m), expected[:, None])
-    entries = np.linalg.norm(gaps, axis=-1).argmin(axis=1)
-    H: Floats = whole.jacobian(x[:1]).reshape(-1, m, x.shape[1])[entries]
-    return H
+    stacked = h.measurement.stacked(entries).jacobian(x[:1], h.viewpoint)
+    return stacked.reshape(len(entries), h.space.size, x.shape[1])
 
 
 class Lineariser:
@@ -157,7 +159,10 @@ class Lineariser:
         m = self._width
         rows = LinearSteps(
             keys,
+            np.full(count, moment.scan.stamp),
             np.full(count, own[0].dt),
+            end,
+            np.full((count, 2, n), np.nan),
             self._space.subtract(means, start[:, None]),
             covariances,
             weights,
@@ -168,6 +173,8 @@ class Lineariser:
             self._space.subtract(end, predicted),
             hit=np.zeros(count, dtype=bool),
             sensor=np.zeros(count, dtype=np.int64),
+            entry=np.zeros(count, dtype=np.int64),
+            axes=np.zeros((count, m, m)),
             innovation=np.zeros((count, m)),
             H=np.zeros((count, m, n)),
             R=np.zeros((count, 1 + len(self._probes.sensing), m, m)),
@@ -201,8 +208,19 @@ class Lineariser:
         matches, detections = moment.outcome.matches, self._stepper.detections(moment.scan)
         own = np.searchsorted(detections.rows, matches.detections[mine])
         sensor, h, innovations = detections.sensor, detections.h, matches.innovations[mine]
-        m, V = h.space.size, h.noise_gain(x)
-        H = _jacobian(h, x, detections.z[own] - innovations)
+        m, V, units = h.space.size, h.noise_gain(x), np.ones((len(own), 1, 1))
+        if detections.units is not None and not isinstance(h.measurement, Mapped):
+            units = detections.units[own, None, None]
+        axes = self._stepper.preprocessors[sensor.name].noise.axes(moment.scan.rotated_by)
+        measured = [sensor.fields.index(name) for name in h.space.names]
+        rows.axes[hit, :m, : len(axes)] = axes[measured] * units
+        if matches.entries is not None:
+            rows.entry[hit] = matches.entries[mine]
+        H = _jacobian(h, x, rows.entry[hit])
+        if h.B is not None:
+            biases = self._predicted_biases(moment, matches.keys[mine])
+            B = h.B.reshape(-1, m, biases.shape[1])[rows.entry[hit]]
+            innovations = innovations + linalg.apply(B, biases) * units[:, 0]
 
         def update(detections: Detections) -> tuple[Floats, Floats]:
             """The innovations and the R that is added."""
@@ -232,6 +250,14 @@ class Lineariser:
             rows.rates[hit, 0, :m] = shared * linalg.apply(H, pace)
             relative = pace - self._rates_with_sensor(x, h.viewpoint)
             rows.rates[hit, 1, :m] = shared * linalg.apply(H, relative)
+
+    def _predicted_biases(self, moment: RunStep, keys: Ints) -> Floats:
+        prediction, old = moment.after.prediction, moment.before.tracks
+        among, belief = (
+            (prediction.keys, prediction.after) if prediction else (old.table.keys, old.belief)
+        )
+        means = self._estimator.whole.moments(belief).means
+        return means[_positions(keys, among), self._space.size :]
 
     def _rates_with_sensor(self, x: Floats, viewpoint: Viewpoint) -> Floats:
         """How fast the states would change if they moved with the sensor.

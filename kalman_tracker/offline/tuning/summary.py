@@ -3,14 +3,15 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
+from kalman_tracker.offline.tuning.caveats import caveats
 from kalman_tracker.offline.tuning.matrix_text import entries_of
 from kalman_tracker.offline.tuning.noise_tuning import NoiseFit
 from kalman_tracker.offline.tuning.track_keys import value_of
 from kalman_tracker.offline.tuning.track_tuning import TrackResult
-from kalman_tracker.offline.tuning.validation import Validation
+from kalman_tracker.offline.tuning.tunables import TAILS
+from kalman_tracker.offline.tuning.validation import Accuracy, Validation
 from kalman_tracker.parameters.settings import Settings
 
-_WORSE = 5.0  # a loss of log likelihood that chance does not explain
 _MISFIT = 1.25  # a factor on the NIS that is worth a warning
 _VALUE_HEADS = ("parameter", "old", "new", "standard error", "")
 
@@ -20,7 +21,6 @@ class Result(NamedTuple):
     values: dict[str, Any]  # the keys that change
     fit: NoiseFit | None
     failure: str  # why there is no fit
-    after: Mapping[str, Validation]  # the new values, on the fit's held-out data
     tracks: TrackResult | None  # None if HOTA had no say
     total_scans: int
 
@@ -35,13 +35,23 @@ def _table(rows: Sequence[Sequence[str]]) -> Iterator[str]:
         yield "  ".join(map(str.ljust, row, widths)).rstrip()
 
 
-def _validation_row(sensor: str, when: str, sums: Validation) -> tuple[str, ...]:
+def _validation_row(sensor: str, when: str, sums: Validation, has_tails: bool) -> tuple[str, ...]:
     nis = bounds = "-"
-    if sums.tracked:
+    if sums.tracked and not has_tails:
         nis = f"{sums.nis / sums.tracked:.2f}"
         bounds = "{:.2f} to {:.2f}".format(*sums.bounds())
     tracked = f"{sums.tracked} of {sums.detections}"
     return sensor, when, tracked, nis, bounds, f"{sums.score / sums.detections:.2f}"
+
+
+def _accuracy_row(when: str, sums: Accuracy) -> tuple[str, ...]:
+    shares = (f"{inside / sums.truths:.0%}" for inside in (sums.inside_95, sums.inside_50))
+    return when, str(sums.truths), f"{sums.rmse:.3g}", *shares
+
+
+def _has_tails(settings: Settings, values: Mapping[str, Any]) -> bool:
+    """The mean NIS then rests on a few outliers, and has no bounds."""
+    return TAILS in values or settings.filter.degrees_of_freedom is not None
 
 
 def text(result: Result) -> Iterator[str]:
@@ -58,25 +68,23 @@ def text(result: Result) -> Iterator[str]:
 
 def _noise(fit: NoiseFit, result: Result) -> Iterator[str]:
     yield from _table([_VALUE_HEADS, *fit.lines])
-    if fit.estimate.reference:
-        yield f"Time offsets are against {fit.estimate.reference}."
-    for sensor, fields in fit.estimate.constant.items():
-        yield f"{sensor} always has the same {' and '.join(fields)}, which the fit left out."
-    if fit.estimate.is_gauss_markov:
-        yield (
-            "Targets keep turning or speeding up for longer than the motion model allows. R was "
-            "fitted with room for that; a model with acceleration or turn rate may track better."
-        )
+    yield from caveats(fit.estimate, fit.values)
     yield ""
     yield f"Fitted to {fit.scans} of {result.total_scans} scans. On held-out data:"
+    checks = (("old", fit.before, dict[str, Any]()), ("new", fit.after, fit.values))
     rows = [
-        _validation_row(sensor, when, by_sensor[sensor])
-        for sensor in result.after
-        for when, by_sensor in (("old", fit.before), ("new", result.after))
-        if by_sensor[sensor].detections
+        _validation_row(sensor, when, check.sensors[sensor], _has_tails(result.settings, values))
+        for sensor in fit.after.sensors
+        for when, check, values in checks
+        if check.sensors[sensor].detections
     ]
     heads = ("sensor", "values", "tracked", "mean NIS", "95% bounds", "evidence")
     yield from _table([heads, *rows])
+    if rows := [
+        _accuracy_row(when, own.accuracy) for when, own, _ in checks if own.accuracy.truths
+    ]:
+        yield ""
+        yield from _table([("values", "truths", "RMSE", "inside 95%", "inside 50%"), *rows])
 
 
 def _tracks(tracks: TrackResult, result: Result) -> Iterator[str]:
@@ -120,22 +128,19 @@ def warnings(result: Result) -> Iterator[str]:
 def _noise_warnings(fit: NoiseFit, result: Result) -> Iterator[str]:
     if not fit.estimate.settled:
         yield "The association and the fit had not settled: tune again from the new file."
-    old, new = (sum(v.score for v in each.values()) for each in (fit.before, result.after))
-    if new < old - _WORSE:
-        yield (
-            "The new values do worse than the old on the held-out data: the recording may change "
-            "near its end, or be too short."
-        )
-    for name, sums in result.after.items():
+    if fit.retreat:
+        yield fit.retreat
+    elif result.tracks and (harm := fit.after.harm(fit.before)):
+        yield f"The fitted noise was kept for its HOTA, but on the held-out data {harm}."
+    unfitted = fit.estimate.found.unmodelled.any()
+    if fit.has_truth and not fit.after.accuracy.truths:
+        yield "The last fifth of the recording has no truth, so the new values are unchecked by it."
+    for name, sums in fit.after.sensors.items():
         if not sums.tracked:
             yield f"{name} updated no track in the held-out data, so its values are unchecked."
             continue
-        if sums.tracks_far_fewer(before := fit.before[name]):
-            yield (
-                f"{name} has {sums.tracked} tracked detections in the held-out data, where the "
-                f"old values had {before.tracked}. Its errors are at times far larger than "
-                "usual: widen its gate, or pin its R."
-            )
+        if unfitted or fit.has_truth or _has_tails(result.settings, fit.values):
+            continue
         low, high = sums.bounds(0.999)
         low = 0.0 if name in fit.estimate.constant else low
         mean, expected = sums.nis / sums.tracked, sums.expected_nis / sums.tracked

@@ -15,7 +15,9 @@ from scipy.sparse.csgraph import connected_components
 
 from kalman_tracker.arrays import Floats
 from kalman_tracker.errors import ParameterError
+from kalman_tracker.health.problem import input_key
 from kalman_tracker.models.expressions import parser
+from kalman_tracker.models.geometry.space import ANGLES
 from kalman_tracker.models.model import build_model
 from kalman_tracker.offline.tuning.matrix_text import (
     EXACT,
@@ -30,6 +32,8 @@ from kalman_tracker.parameters.declaration import suggestion
 from kalman_tracker.parameters.settings import Settings
 
 SENSOR_KEYS = ("time_offset", "detection_probability", "clutter_density")
+TAILS = "filter.degrees_of_freedom"
+_BIAS_KEYS = ("bias.mean", "bias.variance", "bias.time")
 _SCORE_KEYS, _TRACK_KEYS = (
     ("start_score", "neutral_score"),
     ("confirm_evidence", "coast_time", "timeout"),
@@ -84,6 +88,11 @@ class Pins:
                     f"--pin {pattern} names nothing that tune changes. "
                     f"{suggestion(pattern, dict.fromkeys(labels))}"
                 )
+
+
+def offset_key(name: str) -> str:
+    """The key of an input's time offset."""
+    return f"{input_key(name)}.time_offset"
 
 
 def _labels(tunable: Tunable) -> list[str]:
@@ -146,7 +155,7 @@ class Tunables:
 
     def __init__(self, settings: Settings, pins: Pins, timed: Sequence[str] = ()):
         """`timed` are the sensors whose time offset is sought."""
-        self.settings = settings
+        self.settings, self.pins = settings, pins
         keys = list(noise_keys(settings, build_model(settings)))
         self._written = {**settings.given, **{key.key: key.value for key in keys}}
         constants = list(_constants(settings, keys))
@@ -156,6 +165,9 @@ class Tunables:
 
         labels = [label for tunable in constants + factors for label in _labels(tunable)]
         labels += [f"sensors.{s}.{name}" for s in settings.sensors for name in SENSOR_KEYS]
+        for name, own in settings.sensors.items():
+            labels += [f"sensors.{name}.{key}.{f}" for key in _BIAS_KEYS for f in own.fields]
+        labels += [TAILS, *(f"sensors.{name}.gate" for name in settings.sensors)]
         pins.check(
             labels + pins.searched(settings) + [label for key in keys for label in key.labels]
         )
@@ -172,15 +184,20 @@ class Tunables:
         self.free = [u for u in every if u not in self.pinned]
         self.is_offset = np.array([u.is_offset for u in self.free], dtype=bool)
 
-    def values(self, guess: Floats, *, tidy: bool = False) -> dict[str, Any]:
-        """The keys that a guess changes, in the user's form. `tidy` rounds them for people."""
+    def values(
+        self, guess: Floats, *, tidy: bool = False, common_offset: float = 0.0
+    ) -> dict[str, Any]:
+        """The keys that a guess changes, in the user's form. `tidy` rounds them for people.
+
+        `common_offset` is added to the stamps of all inputs.
+        """
         values: dict[str, Any] = {}
+        shifts = dict.fromkeys(map(offset_key, self.settings.inputs), float(common_offset))
         moved = [(u, float(x)) for u, x in zip(self.free, guess, strict=True) if x]
         for key in dict.fromkeys(tunable.key for tunable, _ in moved):
             own = [(tunable, x) for tunable, x in moved if tunable.key == key]
             if own[0][0].is_offset:
-                offset = float(self._written.get(key, 0.0)) + own[0][1]
-                values[key] = round(offset, 4 if tidy else 9)
+                shifts[key] += own[0][1]
                 continue
             entries = entries_of(self._written[key])
             for index, entry in enumerate(entries):
@@ -192,6 +209,8 @@ class Tunables:
                     factor, digits = rounded(factor, 3 if tidy else 6), EXACT
                 entries[index] = scaled(entry, factor, digits)
             values[key] = with_entries(self._written[key], entries)
+        for key in filter(shifts.get, shifts):
+            values[key] = round(float(self._written.get(key, 0.0)) + shifts[key], 4 if tidy else 9)
         return values
 
     def scaled(self, Q: float, R: Mapping[str, float] | None = None) -> dict[str, Any]:
@@ -206,10 +225,11 @@ class Tunables:
 
     def tied_pairs(self) -> list[tuple[int, int]]:
         """Pairs of process noises that are written alike, as those of x and y often are."""
-        last: dict[tuple[str, str], int] = {}
+        last: dict[tuple[str, str, bool], int] = {}
         pairs = []
         for index, tunable in enumerate(self.free):
-            spelling = tunable.key, self.shown(tunable, {})
+            turns = any(part.startswith(ANGLES) for part in tunable.parts)
+            spelling = tunable.key, self.shown(tunable, {}), turns
             if tunable.process and spelling in last:
                 pairs.append((last[spelling], index))
             last[spelling] = index

@@ -1,7 +1,8 @@
 """One run of `tune`: fit the first parts of the recordings, and check on the rest.
 
-The noise is fitted by likelihood. For many targets with labels or boxes, HOTA then decides
-whether that fit is kept, and sets the keys that decide the tracks.
+The noise is fitted by likelihood, and to a single target's truth if there is one. For many targets
+with labels or boxes, HOTA then decides whether that fit is kept, and sets the keys that decide the
+tracks.
 """
 
 from collections.abc import Callable, Sequence
@@ -11,9 +12,11 @@ from pathlib import Path
 from kalman_tracker.errors import InputError
 from kalman_tracker.models.geometry.derived import sizes
 from kalman_tracker.offline.evaluation.similarity import Similarity
+from kalman_tracker.offline.evaluation.trajectory import Trajectory
+from kalman_tracker.offline.evaluation.truth import Truth
 from kalman_tracker.offline.tuning import estimation
 from kalman_tracker.offline.tuning.clips import Clip, affordable, cut
-from kalman_tracker.offline.tuning.excerpts import Sample, read_sample
+from kalman_tracker.offline.tuning.excerpts import Excerpt, Sample, read_sample, shifted
 from kalman_tracker.offline.tuning.hindsight import with_hindsight
 from kalman_tracker.offline.tuning.labels import Labels
 from kalman_tracker.offline.tuning.learned_values import with_learned
@@ -42,14 +45,22 @@ class Tuner:
         truths: Sequence[Path] = (),
     ):
         # A fault in the file, a pin or the truth is reported before any reading.
-        states = Stepper(settings).model.space.names
+        self._space = Stepper(settings).model.space
+        states = self._space.names
         Tunables(for_fitting(settings), pins)
-        self._labels = Labels(truths, inputs, settings) if truths else None
+        if truths and len(truths) != len(inputs):
+            raise InputError(
+                f"--truth needs one file for each input, in the same order, but it has "
+                f"{len(truths)} for {len(inputs)}."
+            )
+        is_single = settings.targets == "single"
+        self._labels = Labels(truths, inputs, settings) if truths and not is_single else None
+        self._truths = [Truth(path, states) for path in truths if is_single]
         self._inputs, self._settings, self._pins, self._workers = inputs, settings, pins, workers
         self._similarity = (
             self._labels.similarity if self._labels else Similarity.between(states, states)
         )
-        has_hota = settings.targets != "single" and bool(self._similarity.place)
+        has_hota = not is_single and bool(self._similarity.place)
         # A box detector repeats its errors, which the likelihood takes for a very small R.
         fields = (sensor.fields for sensor in settings.sensors.values())
         self._has_boxes = has_hota and any(map(sizes, fields))
@@ -63,34 +74,44 @@ class Tuner:
         noise = NoiseTuning(settings, self._pins, self._workers, self._read, self._has_boxes)
         tick = partial(begin, STAGES[-1])
         try:
-            fit, failure = noise.fit(begin), ""
+            fit, failure = noise.fit(begin, tick), ""
         except InputError as error:
             if not (self._samples and self._is_judged):
                 raise
             fit, failure = None, str(error)
         tick()
+        if fit and not self._is_judged:
+            fit = noise.upheld(fit)
         values, tracks = dict(fit.values) if fit else {}, None
         if self._is_judged:
             # Clocks are right or wrong whatever HOTA says, and all trials must share their stamps.
             offsets = {key: values.pop(key) for key in [*values] if key.endswith(".time_offset")}
-            is_lost = fit is not None and fit.finds_more_targets(
-                noise.validate(settings.changed(values))
-            )
+            is_lost = fit is not None and fit.finds_more_targets()
             tracks = self._tune_tracks(settings.changed(offsets), values, is_lost, tick)
             if failure and not tracks.before:
                 raise InputError(failure)
             values = offsets | (values if tracks.keeps_noise else {}) | tracks.values
-        after = noise.validate(settings.changed(values)) if fit else {}
+            if fit and tracks.keeps_noise:
+                fit = fit._replace(after=noise.validate(values)[0])
         total = sum(sample.total for sample in self._samples)
-        return Result(settings, values, fit, failure, after, tracks, total)
+        return Result(settings, values, fit, failure, tracks, total)
 
     def _read(self, settings: Settings) -> list[Sample]:
         samples = self._workers.map(partial(read_sample, settings=settings), self._inputs)
         for path, sample in zip(self._inputs, samples, strict=True):
             if not sample.excerpts:
                 raise InputError(f"{path} has no scan of {' or '.join(settings.sensors)}.")
+        if self._truths:
+            samples = list(map(self._with_truth, samples, self._truths))
         self._samples = samples
         return samples
+
+    def _with_truth(self, sample: Sample, truth: Truth) -> Sample:
+        def of(excerpt: Excerpt) -> Trajectory:
+            stamps = [shifted(scan, self._settings).stamp for scan in excerpt.scans]
+            return Trajectory.of(truth, self._space, min(stamps), max(stamps))
+
+        return sample._replace(excerpts=[own._replace(truth=of(own)) for own in sample.excerpts])
 
     def _clips(self, settings: Settings) -> list[Clip]:
         excerpts = ((i, part) for i, own in enumerate(self._samples) for part in own.excerpts)

@@ -1,13 +1,21 @@
 """How a parameter file does on the data that was held out, in the real engine."""
 
+import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
-from kalman_tracker.filters import chi_square
+import numpy as np
+
+from kalman_tracker.filters import chi_square, linalg
+from kalman_tracker.offline.evaluation.trajectory import Trajectory
 from kalman_tracker.offline.tuning.excerpts import Excerpt
 from kalman_tracker.offline.tuning.tracking_run import TrackingRun
 from kalman_tracker.parameters.settings import Settings
 
 _KEPT, _FEW = 0.8, 10  # the share of tracked detections that should remain, less some by chance
+_WORSE, _WORSE_EACH = 5.0, 0.02  # a loss of evidence that chance does not explain; per detection
+# Errors against the truth persist, so the end of a run holds few independent ones.
+_LARGER_ERROR, _LESS_LIKELY = 2.0, 0.5  # a factor on the RMSE, and a loss in mean log density
 
 
 class Validation(NamedTuple):
@@ -20,6 +28,7 @@ class Validation(NamedTuple):
     freedom: int
     score: float  # see `TrackingRun.score`
     excess_nis: float  # over what is expected, for the updates of all tracks
+    updates: int  # of confirmed tracks, also in the scans that lead up to the held-out ones
 
     def tracks_far_fewer(self, other: "Validation") -> bool:
         return self.tracked < other.tracked * _KEPT - _FEW
@@ -31,8 +40,87 @@ class Validation(NamedTuple):
         return low * scale, high * scale
 
 
-def validate(settings: Settings, excerpt: Excerpt) -> dict[str, Validation]:
+class Accuracy(NamedTuple):
+    """Sums over the stamps that have a true position."""
+
+    truths: int = 0
+    squares: float = 0.0
+    log_density: float = 0.0
+    inside_95: int = 0
+    inside_50: int = 0
+
+    @property
+    def rmse(self) -> float:
+        return math.sqrt(self.squares / self.truths)
+
+
+class Check(NamedTuple):
+    """One file's results."""
+
+    sensors: dict[str, Validation]
+    accuracy: Accuracy
+
+    @staticmethod
+    def total(parts: Sequence["Check"]) -> "Check":
+        def added(rows: Sequence[Sequence[float]]) -> list[float]:
+            return list(map(sum, zip(*rows, strict=True)))
+
+        sensors = {
+            name: Validation._make(added([part.sensors[name] for part in parts]))
+            for name in parts[0].sensors
+        }
+        return Check(sensors, Accuracy._make(added([part.accuracy for part in parts])))
+
+    def harm(self, old: "Check") -> str:
+        """How these values do worse than the old; "" if they do not. A truth has the last word."""
+        for name, own in self.sensors.items():
+            before = old.sensors[name]
+            if own.tracks_far_fewer(before):
+                return f"{own.tracked} detections of {name} were tracked, against {before.tracked}"
+            if own.updates < before.updates * _KEPT - _FEW:
+                return (
+                    f"{own.updates} detections of {name} passed its gate, against {before.updates}"
+                )
+        if (new := self.accuracy).truths and (was := old.accuracy).truths:
+            if new.rmse > _LARGER_ERROR * was.rmse or (
+                new.log_density / new.truths < was.log_density / was.truths - _LESS_LIKELY
+            ):
+                return (
+                    f"the RMSE was {new.rmse:.3g}, against {was.rmse:.3g}, and "
+                    f"{new.inside_95 / new.truths:.0%} of truths were inside the 95% region, "
+                    f"against {was.inside_95 / was.truths:.0%}"
+                )
+            return ""
+        count = sum(own.detections for own in self.sensors.values())
+        score, before_score = (sum(v.score for v in own.sensors.values()) for own in (self, old))
+        if score < before_score - max(_WORSE, _WORSE_EACH * count):
+            return f"the evidence was {score / count:.2f}, against {before_score / count:.2f}"
+        return ""
+
+
+def _accuracy(run: TrackingRun, truth: Trajectory) -> Accuracy:
+    stamps, estimates = [], []
+    for step in run.steps:
+        tracks = step.after.tracks
+        if (own := tracks.where(tracks.table.confirmed)).size:
+            stamps.append(step.scan.stamp)
+            estimates.append(run.stepper.estimator.moments(own.belief))
+    if not (stamps and truth.columns):
+        return Accuracy()
+    means, P = (np.array([own[0] for own in part]) for part in zip(*estimates, strict=True))
+    place = [i for i in truth.space.indices("xyz") if i in truth.columns] or truth.columns
+    errors = truth.about(np.array(stamps), means)[:, 0, place]
+    known = np.isfinite(errors).all(axis=1)
+    if not known.any():
+        return Accuracy()
+    distances, logs = linalg.gaussian_terms(errors[known], P[known][:, place][:, :, place])
+    inside = (int((distances < chi_square.quantile(p, len(place))).sum()) for p in (0.95, 0.5))
+    return Accuracy(len(distances), float((errors[known] ** 2).sum()), float(logs.sum()), *inside)
+
+
+def validate(job: tuple[Settings, Excerpt]) -> Check:
     """Run the settings as they are, gates included."""
+    settings, excerpt = job
     run, sums = TrackingRun(settings, excerpt), {}
     targets = run.targets()
     for name, sensor in settings.sensors.items():
@@ -49,6 +137,6 @@ def validate(settings: Settings, excerpt: Excerpt) -> dict[str, Validation]:
                 nis += float(matches.nis[real].sum())
                 expected += count * mean
                 freedom += count * len(matches.fields)
-        usable, score = run.usable(name), run.score(name)
-        sums[name] = Validation(usable, tracked, nis, expected, freedom, score, excess)
-    return sums
+        usable, score, updates = run.usable(name), run.score(name), run.updates[name]
+        sums[name] = Validation(usable, tracked, nis, expected, freedom, score, excess, updates)
+    return Check(sums, _accuracy(run, excerpt.truth) if excerpt.truth else Accuracy())

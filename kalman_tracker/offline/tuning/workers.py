@@ -1,7 +1,9 @@
 """Spread work over the cores, where there is more than one piece of it."""
 
+import multiprocessing
 import os
 import signal
+import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from typing import Any, TypeVar
@@ -16,11 +18,20 @@ def available_cores() -> int:
     return os.cpu_count() or 1
 
 
+def _end_with_parent() -> None:
+    """A command that is killed outright cannot end its workers."""
+    parent = multiprocessing.parent_process()
+    assert parent is not None
+    parent.join()
+    os._exit(1)
+
+
 def _become_worker() -> None:
     """The command's own process answers Ctrl-C, and draws the only progress bar."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
     os.environ["TQDM_DISABLE"] = "1"
+    threading.Thread(target=_end_with_parent, daemon=True).start()
 
 
 class Workers:

@@ -10,7 +10,7 @@ from functools import partial
 import numpy as np
 
 from kalman_tracker.arrays import Ints
-from kalman_tracker.filters import chi_square, linalg
+from kalman_tracker.filters import linalg
 from kalman_tracker.filters.beliefs import Gaussians
 from kalman_tracker.filters.estimator import Estimator
 from kalman_tracker.models.sensors.base import MeasurementFunction
@@ -32,7 +32,8 @@ def match_to_map(
     robot = estimator.whole.moments(now.tracks.where(now.tracks.table.confirmed).belief)
     named, pairs = _named_entries(model, scan), None
     if len(robot.means) and len(scan.z):
-        pairs = _nearest(model, robot, scan, named, assign)
+        threshold = estimator.threshold(scan.sensor.settings.gate, model.space.size)
+        pairs = _nearest(model, robot, scan, named, threshold, assign)
     known = np.flatnonzero(named >= 0)
     entries, rows = (known[:0], known[:0]) if pairs is None else (pairs.tracks, pairs.detections)
     is_lost = model.locates and 2 * len(rows) < len(known)
@@ -55,6 +56,7 @@ def _unstacked(scan: Detections, pairs: Pairs | None, outcome: Outcome) -> Outco
             pairs.innovations,
             pairs.S,
             pairs.distances,
+            pairs.tracks,
         )
     gated_out = len(scan.z) - len(matches.keys)
     return outcome._replace(
@@ -76,13 +78,13 @@ def _named_entries(model: Mapped, scan: Detections) -> Ints:
 
 
 def _nearest(
-    model: Mapped, robot: Gaussians, scan: Detections, named: Ints, assign: Assign
+    model: Mapped, robot: Gaussians, scan: Detections, named: Ints, threshold: float, assign: Assign
 ) -> Pairs:
     whole, size = scan.h._replace(measurement=model.whole), model.space.size
     H = whole.jacobian(robot.means).reshape(len(model.names), size, -1)
     centres = whole.measure(robot.means).reshape(-1, size)
     expected = Gaussians(centres, linalg.sandwich(H, robot.covariances))
-    pairs = gate(expected, None, scan, chi_square.quantile(scan.sensor.settings.gate, size))
+    pairs = gate(expected, None, scan, threshold)
     wanted = named[pairs.detections]
     pairs = pairs.where((wanted == _ANY) | (wanted == pairs.tracks))
     if len(pairs.tracks) <= 1:

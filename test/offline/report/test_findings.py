@@ -69,7 +69,7 @@ def test_a_bias_that_only_the_truth_shows_is_overconfidence(tmp_path):
 def test_noise_that_drops_for_a_while_is_placed_in_time(tmp_path):
     source = Source(lambda time: 0.004 if 10 <= time < 12.5 else 0.04)
     [finding] = many({"lidar": source}, periods=200, targets=4).analyse(tmp_path).findings
-    assert finding.kind == "nis"
+    assert finding.kind == "larger"
     assert "smaller than the filter expects between 10 s and 1" in finding.claim
 
 
