@@ -6,7 +6,6 @@ from scipy.linalg import block_diag
 
 from kalman_tracker import ParameterError, Tracker
 from kalman_tracker.models.geometry.viewpoint import Viewpoint
-from support.commands import run, write_parameters
 from support.trackers import lidar_engine, lidar_tracker, scan
 
 STAMPS = np.cumsum([0.0, 0.3, 0.1, 0.5, 0.2, 0.4, 1.0, 0.1, 0.3, 0.6])
@@ -197,12 +196,3 @@ def test_a_search_window_is_where_the_detection_will_be_and_not_the_target():
 def test_a_bias_that_cannot_work_is_refused(changes, message):
     with pytest.raises(ParameterError, match=message):
         lidar_tracker(changes)
-
-
-def test_report_runs_with_it_and_tune_says_that_it_cannot_fit_it(tmp_path, capsys):
-    source, params = tmp_path / "in.csv", write_parameters(tmp_path / "p.yaml", LINE)
-    source.write_text("\n".join(["stamp,x", *(f"{k / 10},{np.sin(k)}" for k in range(100))]))
-    assert run("report", source, "--params", params, "--out", tmp_path / "report.html") == 0
-    assert "only white noise can be fitted" in (tmp_path / "report.html").read_text()
-    assert run("tune", source, "--params", params, "--out", tmp_path / "tuned.yaml")
-    assert "sensors.gps.bias.variance is set" in capsys.readouterr().err

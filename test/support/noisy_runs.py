@@ -68,10 +68,12 @@ def noisy_run(sources, periods, targets=1, seed=0, density=DENSITY, spacing=SPAC
 
 def write_csv(path, run):
     fields = list(dict.fromkeys(name for scan in run.scans for name in scan.columns))
+    fields += ["id"] * any(scan.identities is not None for scan in run.scans)
     lines = [",".join(["stamp", "sensor", *fields])]
     for scan in sorted(run.scans, key=lambda scan: scan.stamp):
-        rows = zip(*scan.columns.values(), strict=True)
-        for row in [dict(zip(scan.columns, row, strict=True)) for row in rows] or [{}]:
+        columns = {**scan.columns, **({} if scan.identities is None else {"id": scan.identities})}
+        rows = zip(*columns.values(), strict=True)
+        for row in [dict(zip(columns, row, strict=True)) for row in rows] or [{}]:
             cells = [str(row.get(name, "")) for name in fields]
             lines.append(",".join([f"{scan.stamp / 1e9:.9f}", scan.sensor, *cells]))
     path.write_text("\n".join(lines) + "\n")
@@ -83,11 +85,11 @@ def write_parameters(path, values):
     return path
 
 
-def tuned(folder, run, values, pins=()):
+def tuned(folder, run, values, pins=(), truth=None):
     """The result, and the settings that it leads to. `run` may be the path of a recording."""
     path = write_csv(folder / "run.csv", run) if isinstance(run, Run) else run
     settings = Settings.from_values(values)
-    tuner = Tuner([path], settings, Pins(pins), Workers(1))
+    tuner = Tuner([path], settings, Pins(pins), Workers(1), [truth] if truth else [])
     result = tuner.run(lambda stage: None)
     return result, settings.changed(result.values)
 

@@ -71,6 +71,9 @@ def _fitted(plain: Fitter, white: Fit, may_shift: Mask, is_possible: Mask) -> tu
     u = plain.unknowns
     is_open = (plain.likelihood.noise.counts > 0) & u.unpinned("variance")
     fitter, fit = fit_gauss_markov(plain, white) or (plain, white)
+    # An offset along the target's path looks like one in time, so both are free until the end.
+    clocks = u.mask(u.offsets, u.common_offset) & np.isfinite(white.errors)
+    fit = fitter.refit(fit, free=fit.free | clocks)
     fit = error_model.with_offsets(fitter, fit, may_shift)
     found, allowed = error_model.persistence(fitter, fit, is_open), is_open & is_possible
     fit = error_model.with_persistence(fitter, fit, found, allowed)
@@ -79,9 +82,12 @@ def _fitted(plain: Fitter, white: Fit, may_shift: Mask, is_possible: Mask) -> tu
         fit = error_model.with_offsets(fitter, fit, may_shift)
         more = error_model.persistence(fitter, fit, allowed)
         fit = error_model.with_persistence(fitter, fit, more, allowed)
+    if clocks.any():
+        fit = fitter.refit(fitter.with_sure_offsets(fit))
     is_stated = math.isfinite(u.stated[u.tails])
     if math.isfinite(fit.guess[u.tails]) and not (is_stated and u.tunables.pins.hold(TAILS)):
-        fit = error_model.with_likeliest_tails(fitter, fit, not is_stated)
+        has_outliers = any(np.isfinite(rows.false).any() for rows in plain.likelihood.parts)
+        fit = error_model.with_likeliest_tails(fitter, fit, not (is_stated or has_outliers))
     return fit, fit.free[u.variance] | (found.fields & ~is_possible)
 
 

@@ -7,12 +7,14 @@ import numpy as np
 
 from kalman_tracker.arrays import Floats, Mask
 from kalman_tracker.offline.tuning.maximum_likelihood import RULED_OUT, Fit, Fitter
+from kalman_tracker.offline.tuning.tunables import as_listed
 
 HEAVIEST = 4.0  # degrees of freedom; with fewer, no recording would determine the variance
 _LIGHTER = (8.0, 16.0)
 _SURE = 4.0  # standard errors, as many fields are tried
 _VAGUE = 0.5  # of the field's sigma: a standard error from which an offset cannot be known
 _MATERIAL = 0.25  # of that sigma
+_FAVOUR = 0.95  # on the significance of a sensor's offset, against the next one's in the file
 _TRIAL_TIMES = (5.0, 50.0)  # in periods of the sensor
 _TRIAL_SHARE = 1e-3  # of R
 _WORTHWHILE = _SURE**2 / 2 + 2  # a gain in log likelihood, for a variance and its time
@@ -29,7 +31,7 @@ def with_offsets(fitter: Fitter, fit: Fit, allowed: Mask) -> Fit:
     Of two sensors that only disagree, the file's first is taken as right.
     """
     u, tried = fitter.unknowns, fit.free.copy()
-    favour = np.where(u.of(u.sensors[0]), 0.9, 1.0)
+    favour = np.array([_FAVOUR ** -as_listed(u.settings).index(name) for name, _ in u.fields])
     while (left := u.mask(u.mean[allowed]) & ~tried).any():
         steps, errors = (own[u.mean] for own in fitter.score_tests(fit.guess, fit.free, left))
         sigmas = np.sqrt(fitter.likelihood.noise.total(fit.guess))

@@ -15,6 +15,7 @@ from kalman_tracker.offline.tuning import detection_rates
 from kalman_tracker.offline.tuning.conclusion import Conclusion, white_noise, with_error_model
 from kalman_tracker.offline.tuning.error_model import HEAVIEST
 from kalman_tracker.offline.tuning.excerpts import Excerpt, without_constants
+from kalman_tracker.offline.tuning.far_detections import beside_false_detections
 from kalman_tracker.offline.tuning.likelihood import Likelihood
 from kalman_tracker.offline.tuning.linearisation import PROBE, Lineariser, LinearSteps, Probes
 from kalman_tracker.offline.tuning.maximum_likelihood import CONVERGED, Fit, Fitter
@@ -25,7 +26,7 @@ from kalman_tracker.offline.tuning.tracking_run import (
     leaves_no_doubt,
     takes,
 )
-from kalman_tracker.offline.tuning.tunables import TAILS, Pins, Tunable, Tunables
+from kalman_tracker.offline.tuning.tunables import TAILS, Pins, Tunable, Tunables, as_listed
 from kalman_tracker.offline.tuning.unknowns import Unknowns
 from kalman_tracker.offline.tuning.workers import Workers
 from kalman_tracker.parameters.settings import Settings
@@ -177,7 +178,7 @@ class Estimation:
         return last and last._replace(settled=True)
 
     def _first_third(self) -> list[Excerpt]:
-        least = _FIRST_SCANS // len(self._fitted)
+        least = _FIRST_SCANS // max(len(self._fitted), 1)
         return [own.first(max(len(own.scans) // 3, least)) for own in self._fitted]
 
     def _why_no_fit(self) -> str:
@@ -209,8 +210,7 @@ class Estimation:
     def _clocks(self) -> tuple[str, list[str]]:
         """The sensor whose clock is taken as true, and those that are compared with it."""
         heard = {name for part in self._fitted for name in part.heard}
-        in_file = (key.split(".")[1] for key in self._settings.given if key.startswith("sensors."))
-        names = [name for name in dict.fromkeys(in_file) if name in heard]
+        names = [name for name in as_listed(self._settings) if name in heard]
         # An F or Q without dt counts steps, and an offset would change how many there are.
         if len(names) < 2 or model_warnings(self._settings):
             return "", []
@@ -255,6 +255,8 @@ class Estimation:
             return None
         self._begin(stage)
         fit = (fitter := Fitter(Likelihood(parts, u, guess, workers), tolerance)).fit(start)
+        if self._ungated and (robust := beside_false_detections(fitter.likelihood, fit.guess)):
+            fit = (fitter := Fitter(robust, tolerance)).fit(fit.guess)
         own, tolerances = (
             slice(u.common_offset),
             np.where(u.tunables.is_offset, _SETTLED_OFFSET, _SETTLED),

@@ -11,7 +11,7 @@ from kalman_tracker.offline.recording import detection_count
 from kalman_tracker.offline.tuning import detection_rates
 from kalman_tracker.offline.tuning.estimation import Estimate, Estimation
 from kalman_tracker.offline.tuning.excerpts import Excerpt, Sample
-from kalman_tracker.offline.tuning.lock_out import OPEN_GATE, locking_gates
+from kalman_tracker.offline.tuning.far_detections import OPEN_GATE, locking_gates
 from kalman_tracker.offline.tuning.matrix_text import rounded
 from kalman_tracker.offline.tuning.tracking_run import for_fitting
 from kalman_tracker.offline.tuning.truth_fit import TruthLikelihood, fit_to_truth

@@ -127,8 +127,10 @@ def _measurements(
 def _start(batch: Batch, guesses: int) -> tuple[Floats, Floats, Floats]:
     rows, first, count = batch.rows, batch.sizes[0], batch.slots.shape[-1]
     x, P, w = (own[:first] for own in (rows.means, rows.covariances, rows.weights))
+    # Among clutter, a loose start would take the target's own detections for false ones.
+    loosened = 1.0 if (np.isfinite(rows.false) & (rows.passing < 1)).any() else _FORGOTTEN
     n, wider = x.shape[-1], [(0, 0), (0, 0), (0, count), (0, count)]
-    x, P = np.pad(x, wider[:3]), np.pad(_FORGOTTEN * P, wider)
+    x, P = np.pad(x, wider[:3]), np.pad(loosened * P, wider)
     P[..., n:, n:] = np.eye(count)
     x, P, w = (own[:, None].repeat(guesses, axis=1) for own in (x, P, w))
     return x, P, w
@@ -141,7 +143,8 @@ def run_filter(
 
     The rows were linearised at the guess `origin`.
     """
-    rows, changes, n = batch.rows, guesses - origin, batch.rows.F.shape[-1]
+    rows, n = batch.rows, batch.rows.F.shape[-1]
+    changes = guesses - np.where(np.isfinite(origin), origin, 0.0)
     process = [*unknowns.process, unknowns.smoothness][: rows.Q.shape[1] - 1]
     of_Q = np.hstack([np.ones((len(guesses), 1)), np.expm1(changes[:, process])])
     innovations, Hs, Rs = _measurements(batch, unknowns, guesses, changes)

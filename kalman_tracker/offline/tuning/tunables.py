@@ -90,6 +90,12 @@ class Pins:
                 )
 
 
+def as_listed(settings: Settings) -> list[str]:
+    """The sensors in the file's order. The first is the one that others are measured against."""
+    keys = (key for key in settings.given if key.startswith("sensors."))
+    return list(dict.fromkeys(key.split(".")[1] for key in keys))
+
+
 def offset_key(name: str) -> str:
     """The key of an input's time offset."""
     return f"{input_key(name)}.time_offset"

@@ -28,10 +28,18 @@ class Validation(NamedTuple):
     freedom: int
     score: float  # see `TrackingRun.score`
     excess_nis: float  # over what is expected, for the updates of all tracks
-    updates: int  # of confirmed tracks, also in the scans that lead up to the held-out ones
+    updates: int  # of a single target, also in the scans that lead up to the held-out ones
+    rejections: float  # of true detections, as many as the gate should make
 
     def tracks_far_fewer(self, other: "Validation") -> bool:
         return self.tracked < other.tracked * _KEPT - _FEW
+
+    def lost_by_chance(self, other: "Validation") -> float:
+        """The evidence of the other's further detections, as far as a gate rightly rejects some."""
+        likely = self.rejections + 3 * math.sqrt(self.rejections + 1)
+        return (
+            min(max(other.tracked - self.tracked, 0), likely) * other.score / max(other.tracked, 1)
+        )
 
     def bounds(self, confidence: float = 0.95) -> tuple[float, float]:
         """Of a consistent filter's mean NIS."""
@@ -93,7 +101,8 @@ class Check(NamedTuple):
             return ""
         count = sum(own.detections for own in self.sensors.values())
         score, before_score = (sum(v.score for v in own.sensors.values()) for own in (self, old))
-        if score < before_score - max(_WORSE, _WORSE_EACH * count):
+        chance = sum(own.lost_by_chance(old.sensors[name]) for name, own in self.sensors.items())
+        if score + chance < before_score - max(_WORSE, _WORSE_EACH * count):
             return f"the evidence was {score / count:.2f}, against {before_score / count:.2f}"
         return ""
 
@@ -122,7 +131,7 @@ def validate(job: tuple[Settings, Excerpt]) -> Check:
     """Run the settings as they are, gates included."""
     settings, excerpt = job
     run, sums = TrackingRun(settings, excerpt), {}
-    targets = run.targets()
+    targets, is_single = run.targets(), settings.targets == "single"
     for name, sensor in settings.sensors.items():
         tracked, nis, expected, freedom, excess = 0, 0.0, 0.0, 0, 0.0
         for step in run.of(name):
@@ -137,6 +146,7 @@ def validate(job: tuple[Settings, Excerpt]) -> Check:
                 nis += float(matches.nis[real].sum())
                 expected += count * mean
                 freedom += count * len(matches.fields)
-        usable, score, updates = run.usable(name), run.score(name), run.updates[name]
-        sums[name] = Validation(usable, tracked, nis, expected, freedom, score, excess, updates)
+        usable, score, updates = run.usable(name), run.score(name), run.updates[name] * is_single
+        rest = (score, excess, updates, (1 - sensor.gate) * tracked)
+        sums[name] = Validation(usable, tracked, nis, expected, freedom, *rest)
     return Check(sums, _accuracy(run, excerpt.truth) if excerpt.truth else Accuracy())

@@ -3,6 +3,7 @@
 import io
 import os
 import re
+import subprocess
 import sys
 
 import numpy as np
@@ -14,7 +15,7 @@ from kalman_tracker.offline.tuning.workers import Workers
 from kalman_tracker.parameters.files import load_settings
 from kalman_tracker.parameters.settings import Settings
 from support import bags, messages
-from support.noisy_runs import Source, noisy_run, tuned, write_csv, write_parameters
+from support.noisy_runs import Source, noisy_run, tuned, write_csv
 from support.parameter_texts import block
 from support.tuning_cases import LIDAR, named
 
@@ -81,14 +82,13 @@ def test_several_pieces_of_work_go_to_other_processes():
         ("0.csv bad.csv --out new.yaml", "bad.csv"),
         ("short.csv --out new.yaml", "Record for longer"),
         ("0.csv --out new.yaml --pin motion.nose", "Did you mean motion.noise?"),
-        ("0.csv --out new.yaml --params heavy.yaml", "tune fits Gaussian noise"),
+        ("0.csv --out new.yaml --truth 0.csv 1.csv", "one file for each input"),
     ],
 )
 def test_a_failure_names_its_cause_and_changes_no_file(words, message, tune, tmp_path, capsys):
     (tmp_path / "new.yaml").write_text("older")
     (tmp_path / "bad.csv").write_text("stamp,x\n0,1\n")
     write_csv(tmp_path / "short.csv", noisy_run({"lidar": LIDAR}, 12))
-    write_parameters(tmp_path / "heavy.yaml", {**named(1, 1), "filter.degrees_of_freedom": 4.0})
     before = {path: path.read_bytes() for path in tmp_path.iterdir()}
     assert tune(words) == 1
     assert message in capsys.readouterr().err
@@ -132,8 +132,35 @@ def test_a_bag_from_a_turning_robot_gives_R_in_the_sensors_axes_and_its_lag(tmp_
     assert values["sensors.lidar.R"] == pytest.approx([0.04, 0.0025], rel=0.25)
 
 
-def test_new_values_that_lose_detections_are_warned_of(tune, tmp_path, capsys):
+def test_values_that_lose_held_out_detections_are_not_written(tune, tmp_path, capsys):
     rough_end = Source(lambda time: 0.01 if time < 7.15 else 1.0)
     write_csv(tmp_path / "rough.csv", noisy_run({"lidar": rough_end}, 80, 9))
     assert tune("rough.csv --out new.yaml") == 0
-    assert re.search(r"lidar has \d+ tracked .* old values had 144\.", capsys.readouterr().err)
+    out, err = capsys.readouterr()
+    assert re.search(
+        r"Only the process noise .* detections of lidar were tracked, against 144", err
+    )
+    assert re.search(r"R\.x +4 +did not hold up", out)
+    given = load_settings("new.yaml").given
+    assert (given["sensors.lidar.R"], given["motion.noise"] < 5) == ([4, 1], True)
+
+
+def test_if_no_part_holds_up_nothing_is_written(tune, tmp_path, capsys):
+    rough_end = Source(lambda time: 0.01 if time < 7.15 else 1.0)
+    write_csv(tmp_path / "rough.csv", noisy_run({"lidar": rough_end}, 80, 9))
+    assert tune("rough.csv --out new.yaml --pin motion") == 1
+    assert re.search(r"Nothing was written, .* were tracked, against 144", capsys.readouterr().err)
+    assert not (tmp_path / "new.yaml").exists()
+
+
+def test_workers_end_when_the_command_is_killed_outright():
+    program = (
+        "import os, time; from kalman_tracker.offline.tuning.workers import Workers; "
+        "workers = Workers(2); workers.map(abs, [0, 1]); print(flush=True); "
+        "workers.map(time.sleep, [600, 600])"
+    )
+    with subprocess.Popen([sys.executable, "-c", program], stdout=subprocess.PIPE) as command:
+        assert command.stdout.readline() == b"\n"
+        command.kill()
+        # The workers share that pipe, so it closes only once they have all ended.
+        assert command.communicate(timeout=60)[0] == b""

@@ -37,7 +37,7 @@ def test_a_planted_fault_is_found_measured_and_blamed_on_nothing_else(tmp_path, 
     figures = quoted_figures(result.findings, kind, subject)
     assert figures
     assert figures == pytest.approx([true] * len(figures), rel=0.2)
-    assert kinds(result) <= {kind, "rejections"}
+    assert kinds(result) - {"rejections"} == {kind} - {"rejections"} | ({title} & {"outliers"})
     words = {
         "range noisier": "radar: range is 3.0 times noisier than R says",
         "far noisier": "% of its detections of targets are rejected",
@@ -69,7 +69,7 @@ def test_a_bias_that_only_the_truth_shows_is_overconfidence(tmp_path):
 def test_noise_that_drops_for_a_while_is_placed_in_time(tmp_path):
     source = Source(lambda time: 0.004 if 10 <= time < 12.5 else 0.04)
     [finding] = many({"lidar": source}, periods=200, targets=4).analyse(tmp_path).findings
-    assert finding.kind == "larger"
+    assert finding.kind == "smaller"
     assert "smaller than the filter expects between 10 s and 1" in finding.claim
 
 

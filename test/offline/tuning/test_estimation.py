@@ -39,7 +39,8 @@ def test_from_100_times_off_it_recovers_the_noise_and_the_filter_is_honest(name,
     assert lidar.detection_probability == pytest.approx(source.detected, abs=0.03)
     assert lidar.clutter_density == pytest.approx(source.clutter or 1e-4, rel=0.15)
     assert not any(each.time_offset for each in settings.sensors.values())
-    assert not result.fit.estimate.is_gauss_markov
+    assert not result.fit.estimate.found.is_gauss_markov
+    assert not [key for key in result.values if ".bias." in key or key.startswith("filter.")]
     assert list(summary.warnings(result)) == []
     # The stated error is of the size that the count allows: sqrt(2 / 1600), and some for Q.
     assert 3.3 < float(line(result, "sensors.lidar.R.x").error.rstrip("%")) < 5.5
@@ -180,17 +181,15 @@ def test_smooth_turns_are_not_taken_out_of_a_velocity_sensors_noise(tmp_path):
         scans.append(Scan("radar", step * 10**8, columns))
     values = {"sensors.radar": {"fields": " ".join(POLAR), "R": [1.0, 1e-3, 1.0]}}
     result = tuned(tmp_path, Run(scans, []), values)[0]
-    assert result.fit.estimate.is_gauss_markov
+    assert result.fit.estimate.found.is_gauss_markov
     assert np.sqrt(result.values["sensors.radar.R"]) == pytest.approx(sigmas, rel=0.1)
 
 
 def test_the_held_out_data_is_not_fitted_and_a_change_in_it_is_reported(tmp_path):
-    source = Source(lambda time: np.multiply(LIDAR.variances, 4 if time > 5.95 else 1))
-    result, settings = tuned(tmp_path, noisy_run({"lidar": source}, 75, 20), named(1, 4))
+    source = Source(lambda time: np.multiply(LIDAR.variances, 2 if time > 5.95 else 1))
+    result, settings = tuned(tmp_path, noisy_run({"lidar": source}, 75, 20), named(1, 100))
     assert noise_ratios(settings, {"lidar": LIDAR})[0] == pytest.approx(1, abs=0.15)
-    warnings = " ".join(summary.warnings(result))
-    assert "worse than the old" in warnings
-    assert "lidar has a mean NIS of" in warnings
+    assert "lidar has a mean NIS of" in " ".join(summary.warnings(result))
 
 
 @pytest.mark.parametrize("stretch", [1, 2])

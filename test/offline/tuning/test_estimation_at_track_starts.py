@@ -41,7 +41,7 @@ def test_a_prior_is_used_at_the_start_only(tmp_path, monkeypatch, blind):
     result, settings = tuned(tmp_path, circling(120, blind), values)
     assert result.fit.scans < 0.7 * result.total_scans
     assert settings.given["sensors.features.R"] == pytest.approx(0.01, rel=0.25)
-    check = result.after["features"]
+    check = result.fit.after.sensors["features"]
     assert check.tracked > 0.95 * check.detections > 50
 
 
