@@ -13,6 +13,7 @@ from kalman_tracker.tracking.association.jipda import is_probabilistic
 from kalman_tracker.tracking.image.boxes import BOX
 from kalman_tracker.tracking.image.camera_motion import PLACE
 from kalman_tracker.tracking.learning.agility import velocities
+from kalman_tracker.tracking.learning.variance_factor import ground_velocity
 
 _NEED_EVIDENCE = (
     "confirm_evidence",
@@ -111,7 +112,7 @@ def require_smoothing(estimator: Estimator, wish: str) -> None:
 def _check_learning(settings: Settings, states: tuple[str, ...]) -> None:
     subjects = settings.tracks.learn
     for subject in subjects:
-        if subject not in (known := tuple(LEARNED_KEYS.values())):
+        if subject not in (known := (*LEARNED_KEYS.values(), "covariance")):
             raise ParameterError(f"tracks.learn names {subject!r}. {suggestion(subject, known)}")
     if "scores" in subjects and settings.tracks.confirm_evidence is None:
         raise ParameterError(
@@ -121,6 +122,11 @@ def _check_learning(settings: Settings, states: tuple[str, ...]) -> None:
     if "agility" in subjects and not velocities(states):
         raise ParameterError(
             f"tracks.learn has agility, which needs a velocity, but the state is "
+            f"{' '.join(states)}: remove it."
+        )
+    if "covariance" in subjects and not ground_velocity(states):
+        raise ParameterError(
+            f"tracks.learn has covariance, which needs vx, vy or speed, but the state is "
             f"{' '.join(states)}: remove it."
         )
 

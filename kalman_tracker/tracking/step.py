@@ -102,8 +102,7 @@ class Stepper:
         # Learn
         if learner and learned:
             episode = Episode.of(scan, before, tracks.table, learned.codes, hits, missed, births)
-            learned = learner.after(learned, prior, tracks, episode)
-            tracks = learner.with_agility(learned, tracks)
+            learned, tracks = learner.after(learned, prior, tracks, episode)
             now = now._replace(learned=learned)
 
         # Manage

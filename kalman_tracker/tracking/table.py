@@ -37,6 +37,8 @@ class TrackTable(NamedTuple):
     total_evidence: Floats  # the track score without bounds
     existence: Floats  # under PDA and JPDA, the probability of its target; else NaN
     agility: Floats  # the learned factor on its Q
+    variance_factors: Floats  # the learned factor on its velocity's published covariance
+    corrections: Floats  # (N, 6): what `VarianceFactors` keeps of its velocity's corrections
     classes: Texts
     class_votes: Floats
     rivals: Texts  # each a `Rivals`
@@ -81,6 +83,8 @@ def blank_table(count: int, voters: int) -> TrackTable:
         total_evidence=zeros,
         existence=zeros + np.nan,
         agility=zeros + 1.0,
+        variance_factors=zeros + 1.0,
+        corrections=np.zeros((count, 6)),
         classes=blank,
         class_votes=zeros,
         rivals=np.full(count, None),

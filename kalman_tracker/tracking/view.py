@@ -10,6 +10,7 @@ from kalman_tracker.arrays import NANOSECONDS, Floats, Ints, Mask, Texts, to_nan
 from kalman_tracker.filters.beliefs import Belief, Gaussians, take
 from kalman_tracker.models.geometry import derived
 from kalman_tracker.models.motion.base import MotionModel
+from kalman_tracker.tracking.learning.variance_factor import rescaled
 from kalman_tracker.tracking.scan import CARRIED
 from kalman_tracker.tracking.step import Stepper
 from kalman_tracker.tracking.table import Snapshot, TrackTable
@@ -79,7 +80,7 @@ class View(NamedTuple):
         view = View(stepper, snapshot, now, rows, take(belief, rows))
         if stamp > now:
             view = view.at(stamp, motion)
-        return view._where(stepper.coasting.well_placed(view.belief, table.misses[view.rows]))
+        return view._where(stepper.coasting.well_placed(view.belief, table, view.rows))
 
     @property
     def classes(self) -> Texts:
@@ -111,6 +112,8 @@ class View(NamedTuple):
         estimator, table = self.stepper.estimator, self.snapshot.tracks.table
         moments, extras = estimator.moments(self.belief), dict(estimator.extras(self.belief))
         names, carried = estimator.space.names, self.snapshot.carried
+        stated = rescaled(names, moments.covariances, table.variance_factors[self.rows])
+        moments = Gaussians(moments.means, stated)
         return to_tracks(self.stamp, names, table, self.rows, moments, carried, extras)
 
     def _horizon(self) -> list[int]:

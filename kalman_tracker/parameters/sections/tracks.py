@@ -28,8 +28,9 @@ class TrackSettings:
         "`one_detection`, unless `motion.x0` gives a heading.",
     )
     learn: tuple[str, ...] = names(
-        "What to [learn](learning.md) for each class while running: any of `scores`, `agility` and "
-        "`coasting`. A `neutral_score`, `Q_scale` or `coast_time` that the file states is kept."
+        "What to [learn](learning.md) for each class while running: any of `scores`, `agility`, "
+        "`coasting` and `covariance`. A `neutral_score`, `Q_scale` or `coast_time` that the file "
+        "states is kept."
     )
     confirm_hits: int = integer(
         3,
@@ -104,6 +105,7 @@ class ClassSettings:
     )
     timeout: float | None = seconds(None, "Replaces `tracks.timeout`.", live=True)
     coast_time: float | None = seconds(None, "Replaces `tracks.coast_time`.", live=True)
+    coast_sigma: float | None = number(None, "Replaces `tracks.coast_sigma`.", above=0.0, live=True)
     confirm_evidence: float | None = number(
         None, "Replaces `tracks.confirm_evidence`.", least=0.0, live=True
     )

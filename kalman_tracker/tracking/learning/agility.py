@@ -58,7 +58,7 @@ class Agility(NamedTuple):
             starts[is_open], sums[is_open] = self.starts[rows[is_open]], self.sums[rows[is_open]]
         sums[hit] += corrections
 
-        sound = hit[table.confirmed[hit] & (table.evidence[hit] >= 0.0)]  # not clutter
+        sound = hit[episode.is_sound(hit)]
         due = sound[stamp - starts[sound] >= _WINDOW]
         learned = self._with_windows(sums[due], episode.codes[due], episode.classes)
         starts[due] = stamp

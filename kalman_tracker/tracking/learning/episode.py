@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kalman_tracker.arrays import NANOSECONDS, Ints
+from kalman_tracker.arrays import NANOSECONDS, Ints, Mask
 from kalman_tracker.tracking.association.gating import Pairs
 from kalman_tracker.tracking.detections import Detections
 from kalman_tracker.tracking.learning.class_codes import ClassCodes
@@ -51,6 +51,10 @@ class Episode(NamedTuple):
             np.concatenate((hits.tracks, np.arange(size - len(births.keys), size))),
             np.concatenate((hits.detections, births.detections)),
         )
+
+    def is_sound(self, rows: Ints) -> Mask:
+        """Which of these tracks are no clutter."""
+        return self.table.confirmed[rows] & (self.table.evidence[rows] >= 0.0)
 
     def kept(self, since: int) -> float:
         """The weight that is left to what was learned up to a stamp. An empty scene costs none."""

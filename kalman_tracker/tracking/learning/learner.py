@@ -15,6 +15,7 @@ from kalman_tracker.tracking.learning.calibration import Calibration
 from kalman_tracker.tracking.learning.class_codes import ClassCodes
 from kalman_tracker.tracking.learning.episode import Episode
 from kalman_tracker.tracking.learning.returns import Returns
+from kalman_tracker.tracking.learning.variance_factor import VarianceFactors, ground_velocity
 from kalman_tracker.tracking.per_class import PerClass
 from kalman_tracker.tracking.scores import Scale, log_odds
 from kalman_tracker.tracking.table import TrackSet
@@ -29,6 +30,7 @@ class Learned(NamedTuple):
     calibrations: Mapping[str, Calibration] = {}  # by sensor
     agility: Agility = Agility()
     returns: Returns = Returns()
+    variance_factors: VarianceFactors = VarianceFactors()
 
 
 def _stated(settings: Settings, key: str, value: float) -> PerClass:
@@ -41,8 +43,11 @@ class Learner:
 
     def __init__(self, settings: Settings, estimator: Estimator):
         self._estimator = estimator
-        self._velocities = estimator.space.indices(velocities(estimator.space.names))
+        rates = velocities(estimator.space.names)
+        self._velocities, self._ground = estimator.space.indices(rates), ground_velocity(rates)
         self._subjects = settings.tracks.learn
+        # An IMM's modes already fit its covariance to the target, and their mixing would mislead.
+        self._rescales = "covariance" in self._subjects and estimator.name != "imm"
         self._Q_scales = PerClass(settings, "Q_scale", np.nan)
         self._coast_times = _stated(settings, "tracks.coast_time", settings.tracks.coast_time)
         self._neutrals = {
@@ -72,28 +77,35 @@ class Learner:
 
     def after(
         self, learned: Learned, prior: TrackSet, tracks: TrackSet, episode: Episode
-    ) -> Learned:
+    ) -> tuple[Learned, TrackSet]:
         """Learn from a scan. `tracks` begin with those of `prior`, now updated."""
-        codes, calibrations, agility, returns = learned
+        codes, calibrations, agility, returns, factors = learned
         if "scores" in self._subjects:
             name = episode.scan.sensor.name
             own = calibrations[name].after(episode, episode.scan.logits())
             calibrations = {**calibrations, name: own}
+        if "agility" in self._subjects or self._rescales:
+            old, before = self._velocity(prior, episode.hit)
+            new, after = self._velocity(tracks, episode.hit)
         if "agility" in self._subjects:
-            before = self._velocity(prior, episode.hit)
-            after = self._velocity(tracks, episode.hit)
-            corrections = np.stack([after[0] - before[0], before[1] - after[1]], axis=1)
-            agility = agility.after(episode, corrections)
+            agility = agility.after(episode, np.stack([new - old, before - after], axis=1))
+        if self._rescales:
+            moved, before, after = (
+                each.take(self._ground, 1) for each in (new - old, before, after)
+            )
+            factors, table = factors.after(episode, moved, before.sum(axis=1), after.sum(axis=1))
+            tracks = TrackSet(table, tracks.belief)
         if "coasting" in self._subjects:
             returns = returns.after(episode)
-        return Learned(codes, calibrations, agility, returns)
+        learned = Learned(codes, calibrations, agility, returns, factors)
+        return learned, self._with_agility(learned, tracks)
 
     def _velocity(self, tracks: TrackSet, rows: Ints) -> tuple[Floats, Floats]:
         means, covariances = self._estimator.moments(tracks.belief)
         chosen = rows[:, None], self._velocities
         return means[chosen], linalg.diagonals(covariances)[chosen]
 
-    def with_agility(self, learned: Learned, tracks: TrackSet) -> TrackSet:
+    def _with_agility(self, learned: Learned, tracks: TrackSet) -> TrackSet:
         """The tracks, each with the factor on Q that its class has now."""
         if "agility" not in self._subjects:
             return tracks

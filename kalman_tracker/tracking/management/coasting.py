@@ -11,7 +11,7 @@ from kalman_tracker.parameters.settings import Settings
 from kalman_tracker.tracking.management.lifecycle import TrackManager
 from kalman_tracker.tracking.measurement_noise import noise_units
 from kalman_tracker.tracking.per_class import PerClass
-from kalman_tracker.tracking.table import Snapshot
+from kalman_tracker.tracking.table import Snapshot, TrackTable
 
 
 class Coasting:
@@ -24,6 +24,7 @@ class Coasting:
         self._learns = settings.is_learned("tracks.coast_time")
         usual = -1.0 if self._learns else settings.tracks.coast_time
         self._times = PerClass(settings, "coast_time", usual, to_nanoseconds)
+        self._sigmas = PerClass(settings, "coast_sigma", settings.tracks.coast_sigma or np.inf)
         self._place = estimator.space.indices(("x", "y", "z"))
         self._size = estimator.space.indices(sizes(estimator.space.names))
 
@@ -40,15 +41,21 @@ class Coasting:
         shown: Mask = table.confirmed & recent & (table.evidence >= 0.0)
         return shown if stamp == snapshot.stamp else shown & self._manager.in_time(table, stamp)
 
-    def well_placed(self, belief: Belief, misses: Ints) -> Mask:
-        """All but the missed tracks that have grown too vague, or shrunk to nothing."""
-        rules = self._rules
-        if not (rules.coast_sigma or self._size) or not np.count_nonzero(misses):
+    def well_placed(self, belief: Belief, table: TrackTable, rows: Ints) -> Mask:
+        """All but the missed tracks that have grown too vague, or shrunk to nothing.
+
+        The belief is that of these rows of the table.
+        """
+        rules, misses = self._rules, table.misses[rows]
+        if not (rules.coast_sigma or self._sigmas.own or self._size) or not np.count_nonzero(
+            misses
+        ):
             return all_true(len(misses))
         means, covariances = self._estimator.moments(belief)
         sigmas = np.sqrt(linalg.row_sums(linalg.diagonals(covariances).take(self._place, 1)))
         units = noise_units(rules.noise_unit, self._estimator.space.names, means)
-        shown: Mask = sigmas <= (rules.coast_sigma or np.inf) * (1.0 if units is None else units)
+        limits = self._sigmas.of(table.classes[rows])
+        shown: Mask = sigmas <= limits * (1.0 if units is None else units)
         shown &= (means.take(self._size, 1) >= 0.0).all(axis=1)
         shown |= misses == 0
         return shown

@@ -17,6 +17,7 @@ from kalman_tracker.tracking.table import NO_KEYS, TrackSet, TrackTable
 
 _VELOCITY_SIGMAS = 3.0  # targets that cross differ by more
 _LOST_AFTER_MISSES = 2  # after one, the newcomer may be an outlier; after two, the target moved
+_GO_WITH_THE_STATE = ("seen", "seen_by", "misses", "variance_factors", "corrections")
 
 
 class Merged(NamedTuple):
@@ -60,9 +61,8 @@ class Merger:
         is_lost = (table.misses[kept] >= _LOST_AFTER_MISSES) & (table.seen[dropped] == stamp)
         lost, best = np.unique(kept[is_lost], return_index=True)
         found = dropped[is_lost][best]
-        table = table._replace(evidence=evidence).with_rows(
-            lost, seen=table.seen[found], seen_by=table.seen_by[found], misses=table.misses[found]
-        )
+        inherited = {name: getattr(table, name)[found] for name in _GO_WITH_THE_STATE}
+        table = table._replace(evidence=evidence).with_rows(lost, **inherited)
         belief = put(belief, lost, take(belief, found))
         return Merged(TrackSet(table, belief), distinct, table.keys[lost])
 

@@ -89,6 +89,10 @@ def test_a_replay_says_what_it_learned_and_which_class_that_has_silenced(tmp_pat
             "learn has scores.*tracks.confirm_evidence",
         ),
         ({"motion.model": "constant_position", "motion.P0": None}, "agility.*state is x y"),
+        (
+            {"tracks.learn": "covariance", "motion.model": "constant_position", "motion.P0": None},
+            "covariance.*state is x y",
+        ),
     ],
 )
 def test_what_cannot_be_learned_is_refused(changes, message):

@@ -48,6 +48,17 @@ def test_after_a_lasting_jump_the_old_id_moves_to_the_new_place():
     assert shown[32]["x"] == pytest.approx([0.7], abs=0.01)
 
 
+def test_a_track_that_takes_a_new_state_takes_its_doubt_about_the_velocity_too():
+    changes = {"motion.noise": 1e-4, "tracks.merge_distance": 1.0}
+    plain, learning = (lidar_tracker(changes | own) for own in ({}, {"tracks.learn": "covariance"}))
+    for k in range(32):
+        found = [
+            each.update("lidar", k / 10, xy([0.7 * (k >= 30), 0])) for each in (plain, learning)
+        ]
+    assert found[1]["x"] == pytest.approx([0.7], abs=0.01)
+    assert found[1].covariances[0, 2, 2] > found[0].covariances[0, 2, 2] / 2
+
+
 def test_targets_that_cross_are_not_merged():
     tracker = lidar_tracker({"motion.noise": 0.05, "tracks.merge_distance": 0.5})
     for step in range(40):

@@ -115,6 +115,17 @@ def test_a_coasting_track_is_shown_only_while_it_is_well_placed():
     assert 0 < len(coasted_scans({"tracks.coast_sigma": 0.6})) == sum(s <= 0.6 for s in sigmas) < 20
 
 
+@pytest.mark.parametrize("usual", [None, 0.1])
+def test_a_class_may_have_its_own_coast_sigma(usual):
+    changes = {"tracks.coast_time": 2.4, "tracks.coast_sigma": usual}
+    tracker = lidar_tracker({**changes, "classes.yak.coast_sigma": 0.6})
+    for step in range(20):
+        tracker.update("lidar", step / 10, {**xy([[0, 0], [50, 0]]), "class": ["yak", "gnu"]})
+    shown = [name for k in range(20, 40) for name in tracker.update("lidar", k / 10, {}).classes]
+    assert shown.count("yak") == len(coasted_scans({"tracks.coast_sigma": 0.6}))
+    assert shown.count("gnu") == len(coasted_scans(changes))
+
+
 def test_a_grown_gate_does_not_steal_from_a_track_that_fits():
     tracker = lidar_tracker()
     for step in range(30):
