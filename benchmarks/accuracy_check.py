@@ -57,7 +57,7 @@ def find_sets(data: Path) -> dict[str, DataSet]:
     for folder in data.glob("boxes/*"):
         if first := next(folder.glob("*/detections.csv"), None):
             name = f"boxes/{folder.name}"
-            sets[name] = whole(name, first.name, *_preset_and_scorer(first))
+            sets[name] = whole(name, first.name, *_preset_and_scorers(first))
     if (camera := data / CAMERA).is_dir():
         for name in sets.keys() & LIDARS:
             fused = sets[name]._replace(params="lidar_camera_boxes", camera=camera)
@@ -68,11 +68,11 @@ def find_sets(data: Path) -> dict[str, DataSet]:
     return {name: each for name, each in sets.items() if each.recordings}
 
 
-def _preset_and_scorer(detections: Path) -> tuple[str, str]:
+def _preset_and_scorers(detections: Path) -> tuple[str, ...]:
     """Tell a set of boxes by its columns, and by the format of its labels."""
     kitti_labels = detections.with_name("labels.txt").exists()
     if "z" in header(detections):
-        return "lidar_boxes", "kitti" if kitti_labels else "nuscenes"
+        return "lidar_boxes", *(("kitti", "kitti_states") if kitti_labels else ("nuscenes",))
     return "camera_boxes", "kitti_2d" if kitti_labels else "mot"
 
 
@@ -88,7 +88,7 @@ def measure(data_set: DataSet, tracks: Path) -> Figures:
         scores |= scorers.load(name)(data_set.folder, tracks)
     for label in ("car", "pedestrian"):
         if label in scores and not _detects(data_set, label):
-            del scores[label]
+            scores = {name: row for name, row in scores.items() if name.split("/")[0] != label}
     if len(data_set.recordings) > 1:
         scores["data"] = {"sequences": len(data_set.recordings)}
     return accuracy_figures.judged(scores)

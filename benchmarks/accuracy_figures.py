@@ -21,6 +21,7 @@ class Rule(NamedTuple):
     relative: float = 0.0
 
 
+_STATES = ("/position", "/velocity")  # the rows of many tracks, whose in50 is judged too
 _PERCENT = Rule(lambda value: value, absolute=0.01)
 _ERROR = Rule(lambda value: -value, relative=0.001)
 RULES = {
@@ -29,6 +30,7 @@ RULES = {
     "IDSW": Rule(lambda count: -count),
     **dict.fromkeys(("rmse", "x", "y", "vx", "vy"), _ERROR),
     "in95": Rule(lambda share: -abs(share - 0.95), absolute=0.001),
+    "in50": Rule(lambda share: -abs(share - 0.5), absolute=0.001),
     "covered": Rule(lambda share: share, absolute=0.001),
     "sequences": Rule(lambda count: count),  # pooled figures may rise when a sequence goes missing
 }
@@ -47,7 +49,7 @@ def judged(scores: Figures) -> Figures:
         name: {
             metric: value if isinstance(value, int) else float(f"{value:.5g}")
             for metric, value in row.items()
-            if metric in RULES
+            if metric in RULES and (metric != "in50" or name.endswith(_STATES))
         }
         for name, row in scores.items()
     }

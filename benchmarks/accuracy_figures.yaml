@@ -20,11 +20,17 @@ boxes/kitti2d_rrc:
   pedestrian: {HOTA: 57.1, MOTA: 66.79, IDSW: 10}
   data: {sequences: 10}
 boxes/kitti_casa:
-  car: {HOTA: 78.6, MOTA: 83.04, IDSW: 9}
+  car: {HOTA: 78.79, MOTA: 83.35, IDSW: 10}
+  car/position: {rmse: 0.17154, in95: 0.96073, in50: 0.72526}
+  car/velocity: {rmse: 0.37315, in95: 0.93974, in50: 0.68754}
   data: {sequences: 10}
 boxes/kitti_pvrcnn:
-  car: {HOTA: 77.05, MOTA: 80.79, IDSW: 8}
+  car: {HOTA: 77.59, MOTA: 81.93, IDSW: 8}
   pedestrian: {HOTA: 46.95, MOTA: 54.77, IDSW: 1}
+  car/position: {rmse: 0.2046, in95: 0.9354, in50: 0.64989}
+  car/velocity: {rmse: 0.45096, in95: 0.92506, in50: 0.64659}
+  pedestrian/position: {rmse: 0.11065, in95: 0.88695, in50: 0.56527}
+  pedestrian/velocity: {rmse: 0.19022, in95: 0.92366, in50: 0.57634}
   data: {sequences: 10}
 boxes/mot15_frcnn:
   KITTI-17: {HOTA: 47.923, MOTA: 62.079, IDSW: 14}
@@ -40,30 +46,30 @@ boxes/mot17_yolox:
   combined: {HOTA: 67.693, MOTA: 75.621, IDSW: 174}
   data: {sequences: 3}
 boxes/nuscenes_centerpoint:
-  car: {HOTA: 76.37}
-  pedestrian: {HOTA: 74.77}
+  car: {HOTA: 77.52}
+  pedestrian: {HOTA: 74.76}
 boxes/nuscenes_megvii:
-  car: {HOTA: 73.55}
-  pedestrian: {HOTA: 79.29}
+  car: {HOTA: 73.22}
+  pedestrian: {HOTA: 79.34}
 fusion:
   obj_pose: {x: 0.063852, y: 0.08426, vx: 0.28281, vy: 0.19103}
 fusion-smoothed:
   obj_pose: {x: 0.037182, y: 0.047072, vx: 0.04377, vy: 0.062243}
 kitti:
-  car: {HOTA: 75.63, MOTA: 79.58, IDSW: 4}
+  car: {HOTA: 75.62, MOTA: 79.65, IDSW: 4}
   pedestrian: {HOTA: 43.8, MOTA: 47.13, IDSW: 2}
-  car/position: {rmse: 0.17687, in95: 0.92771}
-  car/velocity: {rmse: 0.4403, in95: 0.99139}
-  pedestrian/position: {rmse: 0.10911, in95: 0.93682}
-  pedestrian/velocity: {rmse: 0.15467, in95: 1.0}
+  car/position: {rmse: 0.17084, in95: 0.92074, in50: 0.64476}
+  car/velocity: {rmse: 0.43275, in95: 0.91676, in50: 0.62168}
+  pedestrian/position: {rmse: 0.10674, in95: 0.94002, in50: 0.70883}
+  pedestrian/velocity: {rmse: 0.15453, in95: 0.92765, in50: 0.51459}
   data: {sequences: 10}
 kitti-smoothed:
-  car: {HOTA: 79.92, MOTA: 84.32, IDSW: 2}
+  car: {HOTA: 79.85, MOTA: 84.2, IDSW: 2}
   pedestrian: {HOTA: 47.52, MOTA: 56.05, IDSW: 3}
-  car/position: {rmse: 0.16796, in95: 0.79175}
-  car/velocity: {rmse: 0.29173, in95: 0.9879}
-  pedestrian/position: {rmse: 0.10987, in95: 0.82622}
-  pedestrian/velocity: {rmse: 0.14338, in95: 0.99675}
+  car/position: {rmse: 0.16837, in95: 0.77744, in50: 0.41868}
+  car/velocity: {rmse: 0.29447, in95: 0.98783, in50: 0.90034}
+  pedestrian/position: {rmse: 0.10988, in95: 0.82724, in50: 0.43191}
+  pedestrian/velocity: {rmse: 0.14322, in95: 0.99675, in50: 0.95671}
   data: {sequences: 10}
 mot17:
   MOT17-02-FRCNN: {HOTA: 36.25, MOTA: 33.959, IDSW: 26}
@@ -86,17 +92,23 @@ single/uwb_outdoor_blocked_3:
 single/uwb_outdoor_clear_1:
   uwb_outdoor_clear_1: {covered: 1.0, rmse: 0.77397, in95: 0.38358}
 with-camera/kitti:
-  car: {HOTA: 81.15, MOTA: 87.46, IDSW: 21}
-  pedestrian: {HOTA: 61.28, MOTA: 64.98, IDSW: 0}
-  car/position: {rmse: 0.19759, in95: 0.92332}
-  car/velocity: {rmse: 0.63171, in95: 0.99298}
-  pedestrian/position: {rmse: 0.12793, in95: 0.92657}
-  pedestrian/velocity: {rmse: 0.19548, in95: 1.0}
+  car: {HOTA: 81.2, MOTA: 87.5, IDSW: 21}
+  pedestrian: {HOTA: 61.26, MOTA: 64.9, IDSW: 0}
+  car/position: {rmse: 0.19074, in95: 0.91766, in50: 0.61889}
+  car/velocity: {rmse: 0.6282, in95: 0.91564, in50: 0.62304}
+  pedestrian/position: {rmse: 0.1282, in95: 0.9285, in50: 0.60676}
+  pedestrian/velocity: {rmse: 0.19539, in95: 0.92196, in50: 0.55775}
   data: {sequences: 10}
 with-camera/kitti_casa:
-  car: {HOTA: 81.02, MOTA: 86.6, IDSW: 38}
+  car: {HOTA: 81.25, MOTA: 86.5, IDSW: 40}
+  car/position: {rmse: 0.17861, in95: 0.95039, in50: 0.68274}
+  car/velocity: {rmse: 0.47234, in95: 0.93057, in50: 0.66494}
   data: {sequences: 10}
 with-camera/kitti_pvrcnn:
-  car: {HOTA: 81.41, MOTA: 86.78, IDSW: 14}
+  car: {HOTA: 81.59, MOTA: 87.34, IDSW: 14}
   pedestrian: {HOTA: 60.62, MOTA: 70.65, IDSW: 2}
+  car/position: {rmse: 0.20612, in95: 0.92759, in50: 0.61525}
+  car/velocity: {rmse: 0.53338, in95: 0.91845, in50: 0.62236}
+  pedestrian/position: {rmse: 0.12991, in95: 0.87644, in50: 0.5067}
+  pedestrian/velocity: {rmse: 0.2597, in95: 0.91399, in50: 0.56477}
   data: {sequences: 10}

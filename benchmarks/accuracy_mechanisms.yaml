@@ -13,10 +13,11 @@ lidar_boxes:
   Learned scores: {tracks.learn: agility coasting}
   Learned agility: {tracks.learn: scores coasting}
   Learned coasting: {tracks.coast_time: 0.0}
+  The cars' `coast_sigma`: {classes.car.coast_sigma: null}
   Keeping lost tracks: {tracks.timeout: 0.55}
   Noise by score:
     sensors.lidar.score_noise: null
-    sensors.lidar.R: 0.07 0.07 0.3 0.02 0.37 0.037 0.037
+    sensors.lidar.R: 0.06 0.06 0.3 0.02 0.37 0.037 0.037
     classes.pedestrian.R.lidar: 0.02 0.02 0.06 3.0 0.37 0.037 0.037
   The fit as evidence: {tracks.fit_weight: 0.0}
   The pedestrians' section:

@@ -15,7 +15,7 @@
         topic: lidar/objects
         type: vision_msgs/Detection3DArray
         fields: x y z yaw length width height
-        R: 0.11 0.11 0.5 0.03 0.6 0.06 0.06   # at score 0.5
+        R: 0.1 0.1 0.5 0.03 0.6 0.06 0.06   # at score 0.5
         score_noise: 0.22
         ambiguous_heading: true
         ambiguous_sides: true
@@ -43,7 +43,7 @@
         # intrinsics: 600 600 320 240     # fx fy cx cy
         # image_size: 640 480
     tracks:
-      learn: scores agility coasting
+      learn: scores agility coasting covariance
       confirm_hits: 1
       confirm_evidence: 0.75
       max_evidence: 10.0
@@ -51,9 +51,11 @@
       timeout: 2.5
       smoothed_evidence: 25.0
     classes:
+      car:
+        coast_sigma: 0.35           # a missed car is soon far from its prediction
       pedestrian:
         R:
-          lidar: 0.035 0.035 0.1 3.0 0.6 0.06 0.06
+          lidar: 0.036 0.036 0.1 3.0 0.6 0.06 0.06
         P0: 100 100 1 4 4 0.1 1 1 1 1   # nobody walks at 10 m/s
         fit_weight: 0.0
         smoothed_evidence: 3.0

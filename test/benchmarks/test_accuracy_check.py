@@ -33,6 +33,8 @@ def kinds(stored, found):
         ("in95", 0.90, 0.89, ["loss"]),
         ("in95", 0.96, 0.97, ["loss"]),
         ("in95", 0.90, 0.97, ["gain"]),
+        ("in50", 0.60, 0.70, ["loss"]),
+        ("in50", 0.90, 0.45, ["gain"]),
         ("covered", 1.0, 0.99, ["loss"]),
         ("sequences", 10, 9, ["loss"]),
         ("rmse", 1.0, math.nan, ["invalid"]),

@@ -44,9 +44,10 @@ def test_evidence_beats_a_threshold_per_scan_and_smoothing_beats_both(seed):
 @pytest.mark.parametrize("seed", range(2))
 def test_the_preset_learns_to_publish_fewer_ghosts_and_keeps_every_car(seed):
     shots, unlearned = list(street(seed)), {"tracks.learn": None, "tracks.coast_time": 0.3}
+    vague_too = {"classes.car.coast_sigma": None}  # so that only what is learned hides a car
     with_it, without = (
         np.concatenate([t["y"] for t in run(preset("lidar_boxes", own), "lidar", shots)[50:]])
-        for own in ({}, unlearned)
+        for own in (vague_too, vague_too | unlearned)
     )
     assert (with_it < 33).sum() == (without < 33).sum()
     assert (with_it > 33).sum() < (without > 33).sum()

@@ -100,7 +100,7 @@ def test_a_miss_counts_only_where_the_camera_could_have_seen_the_target():
 
 
 def test_a_track_that_only_the_camera_has_kept_coasts_once_it_leaves_the_image():
-    tracker, outputs = fused({"tracks.coast_time": 1.0, "tracks.coast_sigma": 100.0}), []
+    tracker, outputs = fused({"tracks.coast_time": 1.0, "classes.car.coast_sigma": None}), []
     for step in range(30):
         truth = car(15, 0.5 * step, np.pi / 2)
         lidar(tracker, step / 10, [truth] if step < 15 else [])
