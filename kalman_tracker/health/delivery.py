@@ -10,6 +10,8 @@ from kalman_tracker.health.problem import ERROR, WARN, Problem, input_key
 from kalman_tracker.parameters.settings import Settings
 
 SILENCE = 2 * NANOSECONDS
+RECORDED_WITHOUT_CLOCK = "recorded_without_clock"  # which nothing can mend while it plays
+_ANOTHER_EPOCH = 1e8  # seconds: the stamps count from a simulation's start, the clock from 1970
 _LOSSES = {
     "unreadable": "could not be read",
     "missing_transform": "could not be transformed",
@@ -25,6 +27,7 @@ class Times(NamedTuple):
     now: int  # on the node's clock; 0 until simulated time starts
     present: int  # on the sensors' clock
     in_sync: bool  # whether the stamps follow the node's clock
+    is_simulated: bool = False  # whether that is /clock
 
 
 class DeliveryCheck:
@@ -116,15 +119,30 @@ class DeliveryCheck:
         """Stamps that are tracked, although the node's clock disagrees."""
         key, delay = self._key, self._delay
         lead = min(self._settings.timing.window / 2, 0.25) or 0.25
-        if delay < -lead or (not self._times.in_sync and self._input.stamp == "header"):
-            yield Problem(
-                WARN,
-                "clock",
-                f"Stamps are {abs(delay):.3f} s {'behind' if delay > 0 else 'ahead of'} the node's "
-                "clock. For a bag or a simulator set use_sim_time; otherwise synchronise the "
-                f"clocks, set {key}.time_offset to {self._input.time_offset + delay:.3f}, or set "
-                f"{key}.stamp to arrival.",
+        if not (delay < -lead or (not self._times.in_sync and self._input.stamp == "header")):
+            return
+        gap = f"Stamps are {abs(delay):.3f} s {'behind' if delay > 0 else 'ahead of'}"
+        if self._times.is_simulated and delay > _ANOTHER_EPOCH:
+            text = (
+                f"{gap} /clock, as when a simulation was recorded without its /clock, and the "
+                "player gives the recorder's time. Tracking follows the stamps. To have one clock, "
+                "record /clock too."
             )
+            yield Problem(WARN, RECORDED_WITHOUT_CLOCK, text)
+            return
+        if self._times.is_simulated:
+            cause = "/clock. See that their source follows /clock too; otherwise"
+        else:
+            cause = (
+                "the node's clock. For a bag or a simulator set use_sim_time; otherwise "
+                "synchronise the clocks,"
+            )
+        yield Problem(
+            WARN,
+            "clock",
+            f"{gap} {cause} set {key}.time_offset to {self._input.time_offset + delay:.3f}, or set "
+            f"{key}.stamp to arrival.",
+        )
 
     def _losses(self) -> Iterator[Problem]:
         recent, key, causes = self._recent, self._key, self._counters.causes

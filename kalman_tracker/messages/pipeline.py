@@ -4,12 +4,13 @@
 time.
 """
 
+import time
 from collections.abc import Callable, Collection, Iterable, Iterator
 from typing import NamedTuple
 
 from kalman_tracker.arrays import NANOSECONDS
 from kalman_tracker.errors import InputError
-from kalman_tracker.health.delivery import DeliveryCheck, Times
+from kalman_tracker.health.delivery import RECORDED_WITHOUT_CLOCK, DeliveryCheck, Times
 from kalman_tracker.health.monitor import Monitor
 from kalman_tracker.health.problem import Problem
 from kalman_tracker.health.status import Status, status_of
@@ -20,6 +21,7 @@ from kalman_tracker.messages.inputs.subscriptions import subscriptions
 from kalman_tracker.messages.outputs.diagnostics import encode_diagnostics
 from kalman_tracker.messages.outputs.encoder import Outputs
 from kalman_tracker.messages.outputs.schedule import OutputSchedule
+from kalman_tracker.messages.timing.clock import Clock
 from kalman_tracker.parameters.settings import Settings
 from kalman_tracker.tracking.engine import Engine
 from kalman_tracker.tracking.scan import Outcome, Scan
@@ -43,6 +45,7 @@ class Pipeline:
 
     `warn` gets throttled warnings. Without `track` the scans are only passed on. For a `recorded`
     input, statuses cover the whole of it, and the log's clock is not held against the stamps.
+    Otherwise `steady` gives nanoseconds that never jump, for the log and for repeating markers.
     """
 
     def __init__(
@@ -53,17 +56,20 @@ class Pipeline:
         *,
         track: bool = True,
         recorded: bool = False,
+        steady: Callable[[], int] = time.monotonic_ns,
     ) -> None:
-        self.settings, self.engine, self.outputs = settings, Engine(settings), Outputs(settings)
+        self.settings, self.engine = settings, Engine(settings)
+        self.outputs = Outputs(settings, live=not recorded)
+        self.use_sim_time = False  # for the advice
         self.period = 1 / settings.output.rate if settings.output.rate else IDLE_PERIOD
-        self._track, self._live, self._throttle = track, not recorded, Throttle(warn)
-        self._warn = warn
+        self._track, self._live, self._warn, self._steady = track, not recorded, warn, steady
+        self._throttle = Throttle(warn, (lambda: self._clock.elapsed) if recorded else steady)
         self.subscriptions = subscriptions(settings)
         self._stage = InputStage(
             settings, self.engine.sensors, layouts, self._throttle, self.period
         )
         self.monitor = Monitor(self.engine, self._stage.counters)
-        self._clock = self._stage.clock  # only read here
+        self._clock: Clock = self._stage.clock  # only read here
         self._schedule = OutputSchedule(self.engine, self.outputs, self._clock)
         self._epoch = self._checked_at = 0
         self._newest: int | None = None  # stands in for the engine's stamp without `track`
@@ -103,6 +109,10 @@ class Pipeline:
     def encode(self, tracks: Tracks, wanted: Collection[str]) -> Iterator[tuple[str, bytes]]:
         """Serialise the latest tracks of `process` or `tick`, for the wanted output topics only."""
         return self._schedule.messages(tracks, wanted, self.frame_id)
+
+    def repeat_picture(self) -> list[tuple[str, bytes]]:
+        """Markers to replace those that would soon expire. Call it often while they are wanted."""
+        return self._schedule.repeat_picture(self._steady(), self.frame_id)
 
     def clear(self) -> list[tuple[str, bytes]]:
         """The message that deletes all markers."""
@@ -147,7 +157,7 @@ class Pipeline:
             if self._warn and text not in known:
                 self._warn(text)
         self._stage.retune(settings, self.engine.sensors)
-        self.outputs.markers.settings = settings.output.markers
+        self.outputs.markers.settings = settings
         self.settings = settings
 
     def reset(self) -> None:
@@ -181,6 +191,8 @@ class Pipeline:
             tracks = self._schedule.after_scan(scan) if self._track and not outcome.late else None
             if self._track:
                 self.monitor.record(scan, outcome)
+                if sensor := self.engine.sensors.get(scan.sensor):
+                    self.outputs.markers.hear(sensor, scan, outcome, self._clock.present())
             else:
                 counters.counts["late"] += outcome.late
             yield TrackedScan(scan, arrival, outcome, tracks, self._epoch)
@@ -196,10 +208,11 @@ class Pipeline:
         counters, clock = self._stage.counters[name], self._clock
         if self._live:
             self.monitor.slide_window(name, clock.elapsed)
-        times = Times(clock.elapsed, clock.now, clock.present(), clock.in_sync)
+        times = Times(clock.elapsed, clock.now, clock.present(), clock.in_sync, self.use_sim_time)
         problems = DeliveryCheck(name, counters, self.settings, times, self._live).problems
         problems += self.monitor.problems(name) if tracking else ()
         for problem in problems if self._live else ():
             if problem.level and problem.kind != "waiting":  # which harms nothing
-                self._throttle.warn(name, problem.kind, problem.text, clock.elapsed)
+                once = problem.kind == RECORDED_WITHOUT_CLOCK
+                self._throttle.warn(name, problem.kind, problem.text, clock.elapsed, once)
         return problems

@@ -8,6 +8,10 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from importlib.util import find_spec
 
+# Between the launch file and the node. Under the option, a failed autostart ends the process.
+SUPERVISED = "--supervised"
+STARTED, FAILED = "The tracker has started.", "The tracker cannot start. "
+
 _THREAD_LIMITS = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS")
 _STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
 
@@ -54,14 +58,20 @@ def _run(stop_requested: Callable[[], bool]) -> int:
         node = TrackerNode()
     except RuntimeError as error:  # rcl parses the arguments and files before any code of ours
         print(
-            f"ROS cannot start the node: {error}\n"
+            f"{FAILED}ROS refuses its arguments: {error}\n"
             "`kalman_tracker check --params FILE` explains a fault in a parameter file.",
             file=sys.stderr,
         )
         return 1
     node.autostart()
+    is_supervised = SUPERVISED in sys.argv
+    failure = node.failure if is_supervised else ""
+    if is_supervised and not failure:
+        print(STARTED, file=sys.stderr, flush=True)
     gc.freeze()  # a full collection of all imported modules would stall tracking
-    spin(node, stop_requested)
+    spin(node, lambda: bool(failure) or stop_requested())
     node.destroy_node()
     rclpy.shutdown()
-    return 0
+    if failure:
+        print(FAILED + failure, file=sys.stderr)
+    return 1 if failure else 0

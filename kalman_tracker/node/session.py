@@ -15,10 +15,12 @@ from kalman_tracker.messages.pipeline import Pipeline
 from kalman_tracker.node.bond import HEARTBEAT_PERIOD, Bond
 from kalman_tracker.node.interfaces import message_class, not_installed
 from kalman_tracker.node.subscriptions import RawSubscriptions
+from kalman_tracker.node.view_frames import ViewFrames
 from kalman_tracker.parameters.settings import Settings
 from kalman_tracker.tracking.tracks import Tracks
 
 _DIAGNOSTICS_PERIOD = 1.0  # seconds
+_PICTURE_PERIOD = 0.1  # seconds between looks at whether the markers need repeating
 _ACK_TIMEOUT = 0.5  # seconds, for the markers' deletion to arrive
 _DEPTH = 100
 _ODOMETRY_DEPTH = 2000  # a message per track, all at once
@@ -52,6 +54,7 @@ class Session:
         self._outputs: dict[str, Any] = {}
         self._diagnostics: Any = None
         self._bond: Bond | None = None
+        self._view: ViewFrames | None = None
         self._tasks: list[_PeriodicTask] = []
         self._active = False
         try:
@@ -63,6 +66,8 @@ class Session:
     def activate(self) -> None:
         """Begin to track and publish."""
         tasks = [(self._tick, self.pipeline.period), (self._diagnose, _DIAGNOSTICS_PERIOD)]
+        if MARKERS in self._outputs:
+            tasks.append((self._repeat_picture, _PICTURE_PERIOD))
         if self._bond:
             self._bond.form()
             tasks.append((self._bond.beat, HEARTBEAT_PERIOD))
@@ -90,7 +95,7 @@ class Session:
         """Destroy every subscription and publisher."""
         self.deactivate()
         self._inputs.close()
-        others = [self._diagnostics, self._bond and self._bond.publisher]
+        others = [self._diagnostics, *(part.publisher for part in (self._bond, self._view) if part)]
         if MARKERS in self._outputs:
             self._outputs[MARKERS].wait_for_all_acked(Duration(seconds=_ACK_TIMEOUT))
         for publisher in filter(None, [*self._outputs.values(), *others]):
@@ -138,6 +143,9 @@ class Session:
         self._diagnostics = self._node.create_publisher(kind, "/diagnostics", _DEPTH)
         if self.pipeline.settings.bond:
             self._bond = Bond(self._node)
+        if self.pipeline.settings.output.markers.view_frames:
+            self._view = ViewFrames.create(self._node)
+            self._aim_view()
         for advice in self.pipeline.engine.warnings():
             self._warn(advice)
 
@@ -145,10 +153,20 @@ class Session:
         return int(self._clock.now().nanoseconds)
 
     def _tick(self) -> None:
+        self.pipeline.use_sim_time = self._clock.ros_time_is_active
         self._publish(self.pipeline.tick(self._now()))
+
+    def _repeat_picture(self) -> None:
+        if self._outputs[MARKERS].get_subscription_count():
+            self._send(self.pipeline.repeat_picture())
+
+    def _aim_view(self) -> None:
+        if self._view:
+            self._view.aim(self.pipeline.frame_id, self.pipeline.outputs.markers.view.focus)
 
     def _diagnose(self) -> None:
         self._inputs.report_publishers()
+        self.pipeline.use_sim_time = self._clock.ros_time_is_active
         name = self._node.get_fully_qualified_name().lstrip("/")
         self._diagnostics.publish(self.pipeline.diagnostics(self._now(), name=name))
 
@@ -159,4 +177,6 @@ class Session:
 
     def _send(self, messages: Iterable[tuple[str, bytes]]) -> None:
         for topic, data in messages:
+            if topic == MARKERS:
+                self._aim_view()
             self._outputs[topic].publish(data)

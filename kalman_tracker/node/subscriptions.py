@@ -7,7 +7,14 @@ from typing import Any
 
 from rclpy.callback_groups import MutuallyExclusiveCallbackGroup
 from rclpy.exceptions import InvalidTopicNameException
-from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+from rclpy.qos import (
+    DurabilityPolicy,
+    QoSCompatibility,
+    QoSProfile,
+    ReliabilityPolicy,
+    qos_check_compatible,
+)
+from rclpy.utilities import get_rmw_implementation_identifier
 
 from kalman_tracker.errors import ParameterError
 from kalman_tracker.messages.inputs.subscriptions import Subscription
@@ -28,8 +35,15 @@ class _TopicState:
     sequence_number: int | None = None
 
 
+def arrival_key(middleware: str) -> str:
+    """The timestamp that orders a backlog. Cyclone DDS's `received` is 0, or that of the take."""
+    return "source_timestamp" if "cyclonedds" in middleware else "received_timestamp"
+
+
 def _unmet_policy(offered: Any, requested: Any) -> str:
     """Name the policy in which a publisher offers less than the subscription asks for."""
+    if qos_check_compatible(offered, requested)[0] != QoSCompatibility.ERROR:
+        return ""  # Zenoh delivers whatever the policies are
     reliabilities = offered.reliability, requested.reliability
     if reliabilities == (ReliabilityPolicy.BEST_EFFORT, ReliabilityPolicy.RELIABLE):
         return "reliability"
@@ -46,6 +60,7 @@ class RawSubscriptions:
         self._node = node
         self._pipeline = pipeline
         self._topics: dict[Any, _TopicState] = {}
+        self._arrival_key = arrival_key(get_rmw_implementation_identifier())
         # A group that is always busy keeps the executor from taking these messages.
         self._group = MutuallyExclusiveCallbackGroup()
         self._group.can_execute = lambda entity: False
@@ -56,7 +71,7 @@ class RawSubscriptions:
         keys[self._pipeline.settings.control.topic] = "control"
         without_tf = message_class(TF_TYPE) is None
         for wanted in self._pipeline.subscriptions:
-            if not (without_tf and wanted.type_name == TF_TYPE):
+            if wanted.type_name != TF_TYPE or not (without_tf or self._has(wanted.topic)):
                 self._subscribe(wanted, keys.get(wanted.topic, ""))
         if without_tf and (frame := self._pipeline.settings.frame):
             text = f"Only detections in the frame {frame} can be used, because "
@@ -71,7 +86,7 @@ class RawSubscriptions:
         """Move all that waits in these subscriptions to the pipeline, in the order it arrived."""
         arrivals = []
         for subscription in ready:
-            source = self._topics[subscription]
+            source, arrival = self._topics[subscription], 0
             for _ in range(source.qos.depth):
                 if (taken := take_message(subscription)) is None:
                     break
@@ -80,7 +95,8 @@ class RawSubscriptions:
                 if lost and active:
                     self._pipeline.report_lost(source.topic, lost)
                 if active or not source.is_input:
-                    arrivals.append((details["received_timestamp"], source.topic, data))
+                    arrival = max(arrival, details[self._arrival_key])  # a topic keeps its order
+                    arrivals.append((arrival, source.topic, data))
                 else:
                     source.latched.append(data)
         arrivals.sort(key=lambda arrival: arrival[0])
@@ -100,6 +116,11 @@ class RawSubscriptions:
             unmet = (_unmet_policy(p.qos_profile, source.qos) for p in publishers)
             types = sorted({publisher.topic_type for publisher in publishers})
             self._pipeline.report_publishers(source.topic, types, max(unmet, default=""))
+
+    def _has(self, topic: str) -> bool:
+        """Without a namespace, or after Nav2's remapping, tf and /tf are one topic."""
+        resolve = self._node.resolve_topic_name
+        return any(each.topic_name == resolve(topic) for each in self._topics)
 
     def _subscribe(self, wanted: Subscription, key: str) -> None:
         kind = message_class(wanted.type_name)

@@ -21,6 +21,7 @@ class TrackerNode(LifecycleNode):  # type: ignore[misc]
         # Users name sensors, constants and classes, so not every key is known beforehand.
         super().__init__(NODE_NAME, allow_undeclared_parameters=True)
         self.session: Session | None = None
+        self.failure = ""  # why the last transition that failed did
         self._values = NodeParameters(self, self._retune)
         self.create_service(Trigger, "~/reset", self._on_reset)
         wrap_change_state(self, self._on_change_state)
@@ -71,10 +72,12 @@ class TrackerNode(LifecycleNode):  # type: ignore[misc]
         try:
             action()
         except TrackerError as error:
-            self.get_logger().error(f"Cannot {transition}: {error}")
+            self.failure = f"Cannot {transition}: {error}"
+            self.get_logger().error(self.failure)
             return TransitionCallbackReturn.FAILURE
         except Exception:
-            self.get_logger().error(f"Fault in {transition}:\n{traceback.format_exc()}")
+            self.failure = f"Fault in {transition}:\n{traceback.format_exc()}"
+            self.get_logger().error(self.failure)
             return TransitionCallbackReturn.ERROR
         self.get_logger().info(f"Done: {transition}.")
         return TransitionCallbackReturn.SUCCESS

@@ -22,8 +22,6 @@ if TYPE_CHECKING:
     from kalman_tracker.health.status import Status
     from kalman_tracker.offline.bags.writer import Record
 
-DEFAULT_FRAME = "map"  # RViz draws nothing without a frame, and starts with this one
-
 
 class Replay:
     """One run over one input. Its counts are complete once `write` returns."""
@@ -35,6 +33,7 @@ class Replay:
         self._frame_id = settings.frame
         self.tally, self._monitor = Tally(), Monitor(self._engine, smoothing=smooth)
         self.statuses: list[Status] = []  # of a bag's delivery
+        self._tracked: list[tuple[Scan, Outcome]] = []  # the scans of the latest stamp
 
     def write(self, out: Path, other_inputs: Sequence[Path] = ()) -> None:
         """Write the tracks as the name of `out` asks, whole or not at all."""
@@ -81,10 +80,12 @@ class Replay:
 
     def _filtered(self, scans: Iterable[Scan]) -> Iterator[Tracks]:
         for _, group in itertools.groupby(scans, attrgetter("stamp")):
+            self._tracked = []
             for scan in group:
                 outcome = recording.process_scan(self._engine, scan, self._source)
                 self._monitor.record(scan, outcome)
                 self.tally.add_outcome(outcome, self._engine)
+                self._tracked.append((scan, outcome))
             yield self._engine.tracks()
 
     def _smoothed(self, scans: Iterable[Scan]) -> Iterator[Tracks]:
@@ -110,6 +111,7 @@ class Replay:
 
     def _write_each_stamp(self, out: Path, inputs: list[Path]) -> None:
         from kalman_tracker.messages.outputs import encoder as outputs
+        from kalman_tracker.messages.outputs.markers.view import DEFAULT_FRAME
         from kalman_tracker.offline.bags.writer import check_stamp, write_bag
 
         encoder = outputs.Outputs(self._settings)
@@ -125,7 +127,11 @@ class Replay:
                 # Where the stamps start again, a bag's log time must still go on.
                 if previous is not None and stamp <= previous:
                     shift += previous - stamp + 1
+                    encoder.markers.forget_detections()
                     yield outputs.MARKERS, stamp + shift, encoder.markers.clear()
+                for scan, outcome in self._tracked:
+                    if sensor := self._engine.sensors.get(scan.sensor):
+                        encoder.markers.hear(sensor, scan, outcome, stamp)
                 previous = stamp
                 check_stamp(stamp)
                 forecast = list if self._smooth else cache(partial(self._engine.forecast, stamp))

@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 
 from kalman_tracker.errors import ParameterError
@@ -91,4 +92,5 @@ def load_settings(path_or_preset: str | os.PathLike[str], node: str | None = Non
             f"{path} has no sensors for the node {node}, only for {', '.join(others)}. Write /** "
             "in place of that name to match any node, or give commands the name with --node."
         )
-    return Settings.from_values(values)
+    namespace = ("/" + node.strip("/")).rpartition("/")[0]
+    return replace(Settings.from_values(values), namespace=namespace)

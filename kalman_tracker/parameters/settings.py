@@ -53,6 +53,7 @@ class Settings:
     limits: LimitSettings = section(LimitSettings)
 
     given: Mapping[str, Any] = field(default_factory=dict)  # what the user wrote, by dotted key
+    namespace: str = ""  # of the node that a file was read for, such as /robot1
 
     @staticmethod
     def from_values(values: Mapping[str, Any]) -> "Settings":
@@ -82,7 +83,8 @@ class Settings:
 
     def changed(self, values: Mapping[str, Any]) -> "Settings":
         """Return settings with these values replaced. None takes a key away."""
-        return Settings.from_values({**self.given, **schema.flatten(values)})
+        settings = Settings.from_values({**self.given, **schema.flatten(values)})
+        return replace(settings, namespace=self.namespace)
 
     def structural_changes(self, other: "Settings") -> list[str]:
         """The keys that differ in `other` and cannot change while tracks are kept."""

@@ -9,6 +9,7 @@ from lifecycle_msgs.msg import Transition
 from std_srvs.srv import Trigger
 from visualization_msgs.msg import Marker
 
+from kalman_tracker.node.main import FAILED, STARTED, SUPERVISED
 from support import messages
 from support.installs import ROOT, run
 from support.ros_graph import LATCHED, parameter_file
@@ -70,8 +71,8 @@ def test_it_publishes_only_while_active(ros):
         assert lidar.track((1, 2))[["track_id", "x", "y"]].tolist() == [(1, 1, 2)]
         answered.append(lidar.stamp)
         assert tracker.change("deactivate")
-    ros.until(lambda: sum(map(clears_all, markers.messages)) == 2)
-    assert clears_all(markers.messages[-1])
+        markers.first(lambda array: stamp_of(array.markers[-1]) == lidar.stamp)
+        ros.until(lambda: clears_all(markers.messages[-1]))
     assert [stamp_of(cloud) for cloud in lidar.states.messages] == answered
 
 
@@ -197,3 +198,19 @@ def test_a_linear_model_loads_no_slow_library(ros, monkeypatch):
     loaded = {line.rpartition("|")[2].strip() for line in tracker.log.splitlines()}
     assert "numpy" in loaded
     assert not loaded & {"sympy", "scipy.stats", "matplotlib", "rosbags"}
+
+
+def test_under_the_launch_file_a_failed_autostart_ends_the_process(tmp_path):
+    file = tmp_path / "typo.yaml"
+    file.write_text(parameter_file(lidar_parameters({"gaet": 0.9}, autostart=True)))
+    command = [sys.executable, "-m", "kalman_tracker.node", SUPERVISED, "--ros-args"]
+    done = subprocess.run(
+        [*command, "--params-file", file], cwd=ROOT, capture_output=True, text=True, timeout=60
+    )
+    assert done.returncode == 1 and STARTED not in done.stderr
+    assert done.stderr.splitlines()[-1].startswith(f"{FAILED}Cannot configure: sensors.lidar.gaet")
+
+
+def test_under_the_launch_file_the_node_says_that_it_has_started(ros):
+    command = [sys.executable, "-m", "kalman_tracker.node", SUPERVISED]
+    assert STARTED in ros.run(command).log

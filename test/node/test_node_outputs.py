@@ -13,7 +13,7 @@ from kalman_tracker import cli
 from kalman_tracker.arrays import NANOSECONDS
 from kalman_tracker.offline.simulate import simulate
 from support import bags, messages
-from support.ros_graph import parameter_file
+from support.ros_graph import LATCHED, Inbox, message_class, parameter_file
 from support.ros_scenes import POSES, Lidar, lidar_parameters, stamp_of
 
 
@@ -72,8 +72,33 @@ def test_markers_of_a_dead_track_are_deleted_even_in_silence(ros):
     ros.start(lidar_parameters(tracks=tracks))
     lidar, markers = Lidar(ros), ros.listen("~/markers")
     lidar.track((1, 2))
-    drawn, deleted = ({(m.ns, m.id, m.action) for m in a.markers} for a in markers.wait(2)[:2])
-    assert {(ns, id, Marker.DELETE) for ns, id, action in drawn if action == Marker.ADD} <= deleted
+    markers.first(lambda array: any(m.ns == "body" for m in array.markers))
+    markers.raw.clear()
+    assert markers.first(lambda array: [m.action for m in array.markers] == [Marker.DELETEALL])
+
+
+def test_a_late_viewer_gets_the_picture_with_no_new_scan(ros):
+    ros.start(lidar_parameters())
+    Lidar(ros).track((1, 2))
+    [body] = [m for m in ros.listen("~/markers").wait()[0].markers if m.ns == "body"]
+    assert (body.pose.position.x, body.header.frame_id, body.lifetime.sec) == (1, "map", 2)
+
+
+def test_the_view_frames_hang_from_the_frame_of_the_detections(ros):
+    ros.start(lidar_parameters(output={"markers": {"view_frames": True}}), namespace="rover")
+    frames, _ = (
+        Inbox(ros, "/tf_static", message_class("tf2_msgs/TFMessage"), LATCHED),
+        ros.listen("~/markers"),
+    )
+    assert frames.wait()[0].transforms[0].header.frame_id == "map"
+    ros.publisher("/lidar", POSES).publish(
+        messages.pose_array(ros.now(), [(300, 40)], frame="laser")
+    )
+    moved = frames.first(lambda message: message.transforms[1].transform.translation.x == 300)
+    assert [(t.header.frame_id, t.child_frame_id) for t in moved.transforms] == [
+        ("laser", "rover/kalman_tracker/origin"),
+        ("laser", "rover/kalman_tracker/focus"),
+    ]
 
 
 def test_an_output_is_not_built_without_a_subscriber(ros):
@@ -81,12 +106,13 @@ def test_an_output_is_not_built_without_a_subscriber(ros):
     ros.start(lidar_parameters({"gate": 1.0}, output={"markers": {"trail": 0.2}}))
     lidar = Lidar(ros)
     for x in range(5):
-        lidar.track((x / 10, 0))
+        [newest] = lidar.track((x / 10, 0))
     markers = ros.listen("~/markers")
-    [track] = lidar.track((0.5, 0))
+    lidar.track((0.5, 0))
     lidar.track((0.6, 0))
-    [trail] = [m for m in markers.wait(2)[1].markers if m.ns == "trail" and m.action == Marker.ADD]
-    assert trail.points[0].x == pytest.approx(track["x"])
+    last = markers.first(lambda array: stamp_of(array.markers[-1]) == lidar.stamp)
+    [trail] = [m for m in last.markers if m.ns == "trail"]
+    assert trail.points[0].x >= newest["x"] > 0
 
 
 def test_a_set_rate_predicts_to_now(ros):

@@ -167,7 +167,8 @@ def test_the_clock_starts_late_pauses_and_runs_on_into_silence(ros):
 
     robot.set_clock(START + 61)
     assert robot.states.wait(11)[-1].width == 0
-    markers.first(lambda array: array.markers and all(m.action > 0 for m in array.markers[-2:]))
+    markers.raw.clear()
+    markers.first(lambda array: [m.action for m in array.markers] == [DELETE_ALL])
     robot.status("lidar", "No message on /lidar for 60 s")
     for step in range(3):
         tracks = robot.track("lidar", START + 61 + step / 10, (0, 0))

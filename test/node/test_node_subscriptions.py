@@ -4,11 +4,15 @@ import signal
 
 import numpy as np
 import pytest
+from rclpy.qos import QoSCompatibility
 from rclpy.serialization import deserialize_message
 from team_msgs.msg import Cone, ConeArray
 
+from kalman_tracker.messages.pipeline import Pipeline
+from kalman_tracker.node import subscriptions
+from kalman_tracker.parameters.settings import Settings
 from support import messages
-from support.ros_graph import BEST_EFFORT, RELIABLE, message_class
+from support.ros_graph import BEST_EFFORT, LATCHED, RELIABLE, message_class
 from support.ros_scenes import POSES, Lidar, lidar_parameters
 
 AT = (3.0, 4.0)
@@ -150,3 +154,57 @@ def test_without_vision_msgs_and_tf2_msgs_the_rest_works(ros):
     assert "Not publishing ~/tracks" in line
     assert "Only detections in the frame map" in tracker.log
     assert not ros.node.count_publishers("/kalman_tracker/tracks")
+
+
+def test_a_backlog_is_put_in_order_by_the_senders_timestamps_too(ros, monkeypatch):
+    """That is all that Cyclone DDS gives. Fast DDS fills them in as well."""
+    monkeypatch.setattr(
+        subscriptions, "get_rmw_implementation_identifier", lambda: "rmw_cyclonedds_cpp"
+    )
+    take = subscriptions.take_message
+
+    def take_as_on_humble(subscription):
+        taken = take(subscription)
+        return taken and (taken[0], taken[1] | {"received_timestamp": 0})
+
+    monkeypatch.setattr(subscriptions, "take_message", take_as_on_humble)
+    qos = {"reliability": "reliable"}
+    sensors = {name: sensor(name, POSES, "x y", qos=qos) for name in "ab"}
+    pipeline = Pipeline(Settings.from_values({"sensors": sensors}))
+    inputs = subscriptions.RawSubscriptions(ros.node, pipeline)
+    inputs.open()
+    publishers = {
+        name: ros.node.create_publisher(message_class(POSES), name, RELIABLE) for name in "ab"
+    }
+    ros.until(lambda: all(publisher.get_subscription_count() for publisher in publishers.values()))
+    start = ros.now()
+    for step, name in enumerate("abababab"):
+        publishers[name].publish(messages.pose_array(start - (8 - step) * 10**8, [AT]))
+        publishers[name].wait_for_all_acked()
+    inputs.take(list(ros.node.subscriptions), start, active=True)
+    assert "".join(step.scan.sensor for step in pipeline.process(start)) == "abababab"
+
+
+def test_qos_is_incompatible_only_if_the_middleware_says_so(monkeypatch):
+    """Zenoh says that every pair is compatible."""
+    assert subscriptions._unmet_policy(BEST_EFFORT, RELIABLE) == "reliability"
+    monkeypatch.setattr(subscriptions, "qos_check_compatible", lambda *_: (QoSCompatibility.OK, ""))
+    assert subscriptions._unmet_policy(BEST_EFFORT, RELIABLE) == ""
+
+
+@pytest.mark.parametrize(
+    ("topic", "remappings"),
+    [
+        ("/robot1/tf_static", []),
+        ("/tf_static", []),
+        ("/robot1/tf_static", ["/tf_static:=tf_static"]),
+    ],
+)
+def test_a_namespaced_node_hears_its_own_transforms_and_the_shared_ones(ros, topic, remappings):
+    arguments = [word for rule in remappings for word in ("-r", rule)]
+    ros.start(lidar_parameters(frame="odom"), namespace="robot1", arguments=arguments)
+    mount = ros.publisher(topic, "tf2_msgs/TFMessage", LATCHED)
+    mount.publish(messages.tf_message((0, "odom", "map", (10, 0, 0), 0.0)))
+    mount.wait_for_all_acked()
+    assert Lidar(ros).track((1, 2))[["x", "y"]].tolist() == [(11, 2)]
+    assert mount.get_subscription_count() == 1

@@ -59,10 +59,11 @@ class Rig:
         self.warnings, self.steps, self.published, self.sent = [], [], [], []
         self.wanted = []
         self.now = now
+        self.steady = None  # seconds; by default it is `now`
         settings = settings or Settings.from_values(
             {"sensors": sensors or sensor("lidar"), **values}
         )
-        self.pipeline = Pipeline(settings, warn=self.warnings.append)
+        self.pipeline = Pipeline(settings, warn=self.warnings.append, steady=self._steady)
 
     def send(self, topic, data):
         """Return the steps that a message caused."""
@@ -83,6 +84,8 @@ class Rig:
     def tick(self):
         self.process()
         self._publish(self.pipeline.tick(ns(self.now)))
+        if "~/markers" in self.wanted:
+            self.sent += self.pipeline.repeat_picture()
 
     def wait(self, seconds):
         for _ in range(round(seconds / self.pipeline.period)):
@@ -102,6 +105,9 @@ class Rig:
     def stamps_never_go_back(self):
         stamps = [tracks.stamp_ns for tracks in self.published]
         return len(stamps) > 1 and stamps == sorted(stamps)
+
+    def _steady(self):
+        return ns(self.now if self.steady is None else self.steady)
 
     def _publish(self, tracks):
         if tracks is not None:

@@ -42,12 +42,12 @@ def _sourced_prefixes():
 class Inbox:
     """What arrived on a topic: `raw` as bytes, `messages` as rclpy's objects."""
 
-    def __init__(self, graph, topic, kind):
+    def __init__(self, graph, topic, kind, qos=RELIABLE):
         self._graph, self._topic = graph, topic
         self._decode = cache(lambda data: deserialize_message(data, kind))
         self.raw = []
         self.subscription = graph.node.create_subscription(
-            kind, topic, lambda data: self.raw.append(data), RELIABLE, raw=True
+            kind, topic, lambda data: self.raw.append(data), qos, raw=True
         )
 
     @property

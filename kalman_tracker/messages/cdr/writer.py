@@ -90,19 +90,29 @@ class _Template(list[_TemplateChunk]):
             raise ValueError(f"{member.name} takes {count} values, not {len(values)}")
         elif member.type in PRIMITIVES:
             self._add_numbers(PRIMITIVES[member.type], values)
+        elif isinstance(values, np.ndarray):  # a row of like numbers for each element
+            block = values.astype("<" + self._codes(member.type)[0])
+            self._add_bytes(block.tobytes(), block.itemsize)
         else:
             for value in values:
                 self.add(member.type, value)
 
-    def _add_slot(self, kind: str, slot: Slot, repeats: int) -> None:
+    def _codes(self, kind: str) -> tuple[str, int]:
+        """The code and the count of a type's numbers, which must all be alike."""
         types = [kind] if kind in PRIMITIVES else [member.type for member in self._layouts[kind]]
-        (code,) = {PRIMITIVES[name] for name in types}  # a slot holds numbers of one type
-        size = self._add_numbers(code, [0] * len(types) * repeats)
+        (code,) = {PRIMITIVES[name] for name in types}
+        return code, len(types)
+
+    def _add_slot(self, kind: str, slot: Slot, repeats: int) -> None:
+        code, count = self._codes(kind)
+        size = self._add_numbers(code, [0] * count * repeats)
         self[-1].slots.append((slot.name, len(self[-1].constant) - size, "<" + code, size))
 
     def _add_numbers(self, code: str, values: Sequence[Any]) -> int:
         packed = struct.pack(f"<{len(values)}{code}", *values)
-        width = len(packed) // len(values)
+        return self._add_bytes(packed, len(packed) // len(values))
+
+    def _add_bytes(self, packed: bytes, width: int) -> int:
         if self[-1].text or self[-1].alignment < width:
             self.append(_TemplateChunk(width))
         constant = self[-1].constant

@@ -15,9 +15,9 @@ from kalman_tracker.messages.inputs.decoder import Decoder
 from kalman_tracker.messages.inputs.default_paths import BOXES_2D
 from kalman_tracker.messages.inputs.geodesy import FirstFix
 from kalman_tracker.messages.inputs.scans import ScanMaker, SensorModel
-from kalman_tracker.messages.tf.buffer import TransformBuffer, frame_name
+from kalman_tracker.messages.tf import tf_message
+from kalman_tracker.messages.tf.buffer import MAX_FRAMES, TransformBuffer, frame_name
 from kalman_tracker.messages.tf.message_filter import MessageFilter
-from kalman_tracker.messages.tf.tf_message import MOVING_FRAMES, STATIC_FRAMES, decode_transforms
 from kalman_tracker.messages.timing.clock import Clock
 from kalman_tracker.messages.timing.validation import Stamped, StampValidator, Verdict
 from kalman_tracker.models.geometry.viewpoint import Viewpoint
@@ -28,6 +28,9 @@ from kalman_tracker.tracking.where import where_of
 # A queued message is dropped for a newer one of its input once it has waited this long:
 _MAX_WAIT = NANOSECONDS // 2  # or `timing.window`; a shorter stall is no overload
 _MAX_WAIT_IN_OVERLOAD = NANOSECONDS // 20  # from the first drop until the queue is empty
+
+_SHARED_FRAMES = tf_message.MOVING_FRAMES, tf_message.STATIC_FRAMES
+_OWN_FRAMES = tf_message.OWN_MOVING_FRAMES, tf_message.OWN_STATIC_FRAMES
 
 
 class InputStage:
@@ -48,6 +51,7 @@ class InputStage:
         self.epoch = 0  # grows whenever time starts again
         self.inputs_by_topic: dict[str, list[str]] = {}
         self._throttle, self._transforms, self._origin = throttle, TransformBuffer(), FirstFix()
+        self._own_frames: set[str] = set()  # those that have come on the namespace's topics
         self._decoders: dict[str, Decoder] = {}
         for name, source in inputs.items():
             self.inputs_by_topic.setdefault(source.topic, []).append(name)
@@ -152,22 +156,29 @@ class InputStage:
 
     def _store(self, topic: str, data: bytes) -> None:
         self._filter.has_news = True
-        if topic in (MOVING_FRAMES, STATIC_FRAMES):
-            for stamp, parent, child, translation, quaternion in decode_transforms(data):
-                if self._settings.output.tf and child.startswith("track_"):
-                    continue  # the node's own
-                when = stamp if topic == MOVING_FRAMES else None
-                pose = translation.tolist(), quaternion.tolist()
-                if not self._transforms.add(parent, child, when, *pose):
-                    text = (
-                        f"The transform {parent[:80]!r} -> {child[:80]!r} is ignored: it needs two "
-                        "frames, finite numbers and a quaternion that is not zero."
-                    )
-                    self._throttle.warn(topic, "invalid", text, self.clock.elapsed)
+        if topic in (*_SHARED_FRAMES, *_OWN_FRAMES):
+            self._store_transforms(topic, data)
             return
         for name, sensor in self._settings.sensors.items():
             if sensor.camera_info == topic:
                 self._makers[name].camera = decode_camera_info(data)
+
+    def _store_transforms(self, topic: str, data: bytes) -> None:
+        is_moving = topic in (tf_message.MOVING_FRAMES, tf_message.OWN_MOVING_FRAMES)
+        for stamp, parent, child, translation, quaternion in tf_message.decode_transforms(data):
+            if self._settings.output.tf and child.startswith("track_"):
+                continue  # the node's own
+            if topic in _SHARED_FRAMES and frame_name(child) in self._own_frames:
+                continue  # another robot's, of the same name
+            if topic in _OWN_FRAMES and len(self._own_frames) < 2 * MAX_FRAMES:
+                self._own_frames.add(frame_name(child))
+            pose = translation.tolist(), quaternion.tolist()
+            if not self._transforms.add(parent, child, stamp if is_moving else None, *pose):
+                text = (
+                    f"The transform {parent[:80]!r} -> {child[:80]!r} is ignored: it needs two "
+                    "frames, finite numbers and a quaternion that is not zero."
+                )
+                self._throttle.warn(topic, "invalid", text, self.clock.elapsed)
 
     def _next(self) -> tuple[str, bytes, int]:
         name, data, arrival = self.queue.popleft()

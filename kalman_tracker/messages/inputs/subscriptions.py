@@ -6,7 +6,8 @@ from kalman_tracker.errors import ParameterError
 from kalman_tracker.health.problem import input_key
 from kalman_tracker.messages.cdr.layouts import full_type_name
 from kalman_tracker.messages.inputs.camera_info import CAMERA_INFO_TYPE
-from kalman_tracker.messages.tf.tf_message import MOVING_FRAMES, STATIC_FRAMES, TF_TYPE
+from kalman_tracker.messages.tf import tf_message
+from kalman_tracker.messages.tf.tf_message import TF_TYPE
 from kalman_tracker.parameters.sections.delivery import QosSettings
 from kalman_tracker.parameters.settings import Settings
 
@@ -39,6 +40,8 @@ def subscriptions(settings: Settings) -> list[Subscription]:
         if sensor.camera_info:
             add(f"sensors.{name}.camera_info", sensor.camera_info, CAMERA_INFO_TYPE, sensor.qos)
     if settings.frame:
-        add("frame", MOVING_FRAMES, TF_TYPE, QosSettings("best_effort", "volatile", 100))
-        add("frame", STATIC_FRAMES, TF_TYPE, QosSettings("reliable", "transient_local", 100))
+        for topic in (tf_message.MOVING_FRAMES, tf_message.OWN_MOVING_FRAMES):
+            add("frame", topic, TF_TYPE, QosSettings("best_effort", "volatile", 100))
+        for topic in (tf_message.STATIC_FRAMES, tf_message.OWN_STATIC_FRAMES):
+            add("frame", topic, TF_TYPE, QosSettings("reliable", "transient_local", 100))
     return list(found.values())

@@ -8,13 +8,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from kalman_tracker.arrays import NANOSECONDS, Floats
-from kalman_tracker.messages.cdr.layouts import full_type_name
 from kalman_tracker.messages.cdr.writer import RowWriter, Slot, encode, slotted_header, time_values
 from kalman_tracker.messages.inputs import default_paths
 from kalman_tracker.messages.inputs.default_paths import BOXES_2D, BOXES_3D, CLOUD
 from kalman_tracker.messages.inputs.reading import SIZE
 from kalman_tracker.messages.outputs import columns, kinematics
-from kalman_tracker.messages.outputs.markers import MARKERS_TYPE, Markers
+from kalman_tracker.messages.outputs.markers.picture import MARKERS_TYPE, Markers
+from kalman_tracker.messages.outputs.markers.view import tracks_in_image as tracks_in_image
 from kalman_tracker.messages.point_cloud import encode_cloud
 from kalman_tracker.messages.tf.tf_message import TF_TYPE
 from kalman_tracker.parameters.settings import Settings
@@ -30,17 +30,6 @@ SMOOTHED = "~/smoothed"
 TF = "/tf"
 
 _NO_TRANSFORMS = encode(TF_TYPE, {})
-
-
-def tracks_in_image(settings: Settings) -> bool:
-    """Whether the state is in pixels: each sensor gives image boxes, and none projects them."""
-    for sensor in settings.sensors.values():
-        sizes = {*sensor.fields} & {"z", *SIZE}
-        by_fields = (sensor.paths or not sensor.type) and sizes == {"width", "height"}
-        gives_boxes = by_fields or full_type_name(sensor.type) == BOXES_2D
-        if not gives_boxes or sensor.h or sensor.model == "pinhole":
-            return False
-    return True
 
 
 def _window_topic(sensor: str) -> str:
@@ -94,7 +83,7 @@ def _children(tracks: Tracks) -> dict[str, list[str]]:
 class Outputs:
     """The output topics of one parameter file."""
 
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: Settings, live: bool = False) -> None:
         in_image = tracks_in_image(settings)
         self.window_topics = {name: _window_topic(name) for name in settings.sensors}
         self.topics = {
@@ -107,7 +96,7 @@ class Outputs:
             **({TF: TF_TYPE} if settings.output.tf else {}),
             **dict.fromkeys(self.window_topics.values(), CLOUD),
         }
-        self.markers = Markers(settings.output.markers, in_image)
+        self.markers = Markers(settings, live)
         self._writers = _Writers(settings.frame, self.topics[TRACKS])
 
     def encode(
@@ -117,15 +106,21 @@ class Outputs:
         frame_id: str,
         forecast: Callable[[], Sequence[Tracks]] = list,
         paths: Callable[[], Sequence[Floats]] = list,
+        now: int | None = None,
     ) -> list[bytes]:
-        """A topic's messages. `forecast` gives the tracks over the horizon, `paths` their means."""
+        """A topic's messages. `forecast` gives the tracks over the horizon, `paths` their means.
+
+        Detections age by `now`, on the sensors' clock; by default that is the tracks' stamp.
+        """
         if topic in (STATES, SMOOTHED):
             table = columns.track_columns(tracks)
             return [encode_cloud(tracks.stamp_ns, frame_id, tracks.ids, *table)]
         if topic == PREDICTIONS:
             return [_encode_predictions(tracks, frame_id, forecast())]
         if topic == MARKERS:
-            return self.markers.encode(tracks, frame_id, paths)
+            if not self.markers.is_due(tracks):
+                return []
+            return [self.markers.encode(tracks, frame_id, paths, now or tracks.stamp_ns)]
         if frame_id != self._writers.frame_id:
             self._writers = _Writers(frame_id, self.topics[TRACKS])
         return {TRACKS: self._tracks, ODOMETRY: self._odometry, TF: self._tf}[topic](tracks)

@@ -26,7 +26,8 @@ class OutputSchedule:
         self._at_a_rate = engine.settings.output.rate > 0
         self._sensor_of = {topic: name for name, topic in outputs.window_topics.items()}
         self._track_count = 0  # of the last output
-        self._drawn = False  # whether RViz may have markers
+        self._pictures = 0  # marker messages so far
+        self._repeat_from: tuple[int, int, int] | None = None  # that count, and the two times
         self.start_again()
         self._must_clear = False
 
@@ -38,6 +39,7 @@ class OutputSchedule:
         self._scans: dict[str, tuple[int, int]] = {}  # each sensor's last stamp, and its period
         self._started = self._ticked = self._clock.elapsed
         self._must_clear = True
+        self._outputs.markers.forget_detections()
 
     def after_scan(self, scan: Scan) -> Tracks | None:
         """The tracks to publish for a scan that the engine has taken."""
@@ -79,6 +81,7 @@ class OutputSchedule:
         """Each wanted topic's messages, one by one, so that none waits for a later one."""
         outputs, engine, at = self._outputs, self._engine, self._predicted_to
         forecast, paths = lambda: engine.forecast(at), lambda: engine.paths(at)
+        now = self._clock.present()
         if self._must_clear:
             yield from (message for message in self.clear() if message[0] in wanted)
         for topic in wanted:
@@ -87,17 +90,34 @@ class OutputSchedule:
             elif topic == SMOOTHED:
                 encoded = self._smoothed(frame_id)
             else:
-                encoded = outputs.encode(topic, tracks, frame_id, forecast, paths)
-            if topic == MARKERS and encoded:
-                self._drawn = len(tracks) > 0
-            elif topic == MARKERS and self._drawn and not len(tracks):
-                yield from self.clear()  # the rate limit must not hold back the deletion
+                encoded = outputs.encode(topic, tracks, frame_id, forecast, paths, now)
+            self._pictures += topic == MARKERS and bool(encoded)
             for data in encoded:
                 yield topic, data
 
+    def repeat_picture(self, steady: int, frame_id: str) -> list[tuple[str, bytes]]:
+        """The markers again, if none have been sent for a while.
+
+        They expire on RViz's clock, which may be a simulated one that outruns the steady time.
+        """
+        markers, elapsed, since = self._outputs.markers, self._clock.elapsed, self._repeat_from
+        if since is None or since[0] != self._pictures:
+            self._repeat_from = self._pictures, steady, elapsed
+            return []
+        if max(steady - since[1], elapsed - since[2]) < markers.repeat_period:
+            return []
+        self._repeat_from = self._pictures, steady, elapsed
+        if self._must_clear:
+            self.clear()
+        engine, at = self._engine, self._predicted_to
+        tracks = engine.predict(at)
+        tracks = replace(tracks, stamp_ns=max(self._stamp or 0, engine.stamp or 0))
+        picture = markers.encode(tracks, frame_id, lambda: engine.paths(at), self._clock.present())
+        return [(MARKERS, picture)]
+
     def clear(self) -> list[tuple[str, bytes]]:
         """Delete every marker."""
-        self._must_clear = self._drawn = False
+        self._must_clear = False
         return [(MARKERS, self._outputs.markers.clear())]
 
     def _publish(self, stamp: int, predicted_to: int = 0) -> Tracks:

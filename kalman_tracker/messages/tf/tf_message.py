@@ -9,6 +9,8 @@ from kalman_tracker.messages.cdr.reader import CdrReader, HeaderColumns
 
 TF_TYPE = "tf2_msgs/msg/TFMessage"
 MOVING_FRAMES, STATIC_FRAMES = "/tf", "/tf_static"
+# Where Nav2 puts those of a robot in a namespace:
+OWN_MOVING_FRAMES, OWN_STATIC_FRAMES = "tf", "tf_static"
 
 _TF = CdrReader(TF_TYPE)
 _TF_HEADER = HeaderColumns(_TF, "transforms[].header")

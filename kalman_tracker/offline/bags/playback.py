@@ -11,8 +11,9 @@ from kalman_tracker.messages.outputs.diagnostics import DIAGNOSTICS_TYPE
 from kalman_tracker.messages.pipeline import Pipeline, TrackedScan
 from kalman_tracker.messages.tf.tf_message import TF_TYPE
 from kalman_tracker.offline.bags.definitions import as_cdr, layouts_of
+from kalman_tracker.offline.bags.names import CLOCK, RecordedNames
 from kalman_tracker.offline.bags.reader import Bag
-from kalman_tracker.offline.bags.topic import Topic, absolute
+from kalman_tracker.offline.bags.topic import Topic
 from kalman_tracker.offline.bags.writer import Record
 from kalman_tracker.offline.console import progress, warn
 from kalman_tracker.offline.tally import Tally
@@ -20,26 +21,17 @@ from kalman_tracker.parameters.settings import CONTROL, Settings
 from kalman_tracker.tracking.tracks import Tracks
 
 DIAGNOSTICS = "/diagnostics"
-_CLOCK = "/clock"
 _LONGEST_SILENCE = 60 * NANOSECONDS  # a longer gap is not filled with timer ticks
 
 
-def _find(bag: Bag, name: str) -> list[Topic]:
-    """The recorded topics that a name means. A relative one may be in any single namespace."""
-    recorded = [topic for topic, count in bag.counts.items() if count]
-    exact = [topic for topic in recorded if topic.name == absolute(name)]
-    if exact or not name or name.startswith("/"):
-        return exact
-    nested = [topic for topic in recorded if topic.name.endswith(absolute(name.lstrip("~")))]
-    return nested if len({topic.name for topic in nested}) == 1 else []
-
-
-def _input_topics(bag: Bag, settings: Settings) -> dict[str, Topic]:
+def _input_topics(bag: Bag, settings: Settings, names: RecordedNames) -> dict[str, Topic]:
     """Each input's topic by its name, for those that the bag has."""
     found, problems = {}, []
     for name, entry in settings.inputs.items():
         key = input_key(name)
-        topics = _find(bag, entry.topic)
+        topics = [
+            t for t, count in bag.counts.items() if count and t.name == names.find(entry.topic)
+        ]
         fitting = [t for t in topics if full_type_name(entry.type) in ("", t.type_name)]
         if not entry.topic:
             raise InputError(f"{key}.topic must be set to read {bag.path}. {bag.contents()}")
@@ -86,27 +78,28 @@ class Playback:
 
     def __init__(self, bag: Bag, settings: Settings, *, track: bool) -> None:
         self._bag = bag
-        topics = _input_topics(bag, settings)
+        names = RecordedNames({topic.name for topic in +bag.counts}, settings)
+        topics = _input_topics(bag, settings, names)
         layouts = {k: v for topic in topics.values() for k, v in layouts_of(topic).items()}
         types = {f"{input_key(name)}.type": topic.type_name for name, topic in topics.items()}
         self.pipeline = Pipeline(settings.changed(types), layouts, warn, track=track, recorded=True)
         self._routes: dict[str, list[tuple[str, str]]] = {}
         for name, kind, _ in self.pipeline.subscriptions:
-            for recorded in {topic.name for topic in _find(bag, name)}:
+            if recorded := names.find(name):
                 self._routes.setdefault(recorded, []).append((name, kind))
-        self._has_clock = bool(_find(bag, _CLOCK))
+        self._has_clock = names.has_clock
         self.now = 0
         self._scans = 0
 
     def _play(self) -> Iterator[int | TrackedScan]:
         """Yield each message's log time before it is received, and then the steps it caused."""
-        names = {*self._routes, _CLOCK}
+        names = {*self._routes, CLOCK}
         total = sum(count for topic, count in self._bag.counts.items() if topic.name in names)
         for message in progress(self._bag.messages(names), total, self._bag.path.name, "messages"):
             yield message.time
             if not self._has_clock:
                 self.now = message.time
-            elif message.topic.name == _CLOCK:
+            elif message.topic.name == CLOCK:
                 self.now = _clock_time(as_cdr(message)) or self.now
             for name, kind in self._routes.get(message.topic.name, ()):
                 if kind in (message.topic.type_name, TF_TYPE):  # ROS 1 also has tf/tfMessage

@@ -2,7 +2,7 @@
 
 from argparse import ArgumentParser, Namespace
 
-from kalman_tracker.parameters.files import load_settings, presets
+from kalman_tracker.parameters.files import NODE_NAME, load_settings, presets
 from kalman_tracker.parameters.settings import Settings
 
 
@@ -13,8 +13,16 @@ def add_parameter_options(parser: ArgumentParser) -> None:
         metavar="P",
         help=f"a ROS 2 parameter file, or a preset: {', '.join(presets())}",
     )
-    parser.add_argument(
-        "--node", metavar="NAME", help="read the file as the node of this full name would"
+    names = parser.add_mutually_exclusive_group()
+    names.add_argument(
+        "--node", metavar="NAME", help="read the file and a bag as the node of this full name would"
+    )
+    names.add_argument(
+        "--namespace",
+        dest="node",
+        type=lambda namespace: f"/{namespace.strip('/')}/{NODE_NAME}".replace("//", "/"),
+        metavar="NS",
+        help=f"short for --node /NS/{NODE_NAME}",
     )
 
 

@@ -20,6 +20,16 @@ class MarkerSettings:
     rate: float = number(
         0.0, "At most this many marker messages a second. 0 is no limit.", least=0.0, live=True
     )
+    extent: float | None = number(
+        None,
+        "The [width of the scene](rviz.md#the-view), which sizes text and lines, and RViz's view. "
+        "By default it follows from the sensors.",
+        least=0.001,
+        most=1e9,
+    )
+    view_frames: bool = flag(
+        False, "Broadcast [two frames](rviz.md#the-view) that aim RViz. `rviz:=true` sets it."
+    )
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""What RViz is told to draw and to delete."""
+"""How tracks are drawn."""
 
 import numpy as np
 import pytest
@@ -12,13 +12,15 @@ from support import messages as m
 from support.encoding import SECOND, encoder, numbers, parameters, read
 from support.published import make_tracks, random_tracks
 
-ADD, DELETE, DELETE_ALL = 0, 2, 3
-KINDS = {"body", "id", "velocity", "covariance", "trail"}
+DELETE_ALL = 3
+KINDS = {"body", "id", "label", "velocity", "covariance", "trail"}
 
 
 def drawn(out, tracks, future=()):
     [message] = read(out, MARKERS, tracks, future)
-    return {(marker["ns"], marker["id"]): marker for marker in message["markers"]}
+    first, *rest = message["markers"]
+    assert (first["action"], first["ns"]) == (DELETE_ALL, "")
+    return {(marker["ns"], marker["id"]): marker for marker in rest}
 
 
 def points(marker):
@@ -29,7 +31,9 @@ def test_each_track_has_every_kind_of_marker():
     size = {"length": [4, np.nan], "width": [2, np.nan], "height": [1, np.nan]}
     tracks = make_tracks("x y vx vy", [[1, 2, 3, 0], [5, 5, 0, 0]], ids=[7, 10], **size)
     markers = drawn(encoder(), tracks, [make_tracks("x y", [[4, 2], [5, 5]], ids=[7, 10])])
-    assert set(markers) == {(kind, n) for kind in {*KINDS, "prediction"} for n in (7, 10)}
+    assert set(markers) == {(kind, n) for kind in {*KINDS, "prediction"} for n in (7, 10)} | {
+        ("outline", 0)
+    }
     assert (markers["body", 7]["type"], numbers(markers["body", 7]["scale"])) == (1, [4, 2, 1])
     assert markers["body", 10]["type"] == 2
     assert markers["id", 10]["text"] == "10"
@@ -70,13 +74,37 @@ def test_trails_follow_their_tracks_for_the_stated_time():
         assert trail[-1, 0] == 2
 
 
-def test_dead_tracks_markers_are_deleted_once():
-    out = encoder()
-    drawn(out, make_tracks("x", [1, 2]))
-    survivor = make_tracks("x", [2], ids=[2])
-    actions = {key: marker["action"] for key, marker in drawn(out, survivor).items()}
-    assert actions == {(kind, n): ADD if n == 2 else DELETE for kind in KINDS for n in (1, 2)}
-    assert {number for _, number in drawn(out, survivor)} == {2}
+def test_a_box_is_a_wire_frame_through_which_its_ellipsoid_shows():
+    tracks = make_tracks(
+        "x y yaw", [1, 2, np.pi / 2], 0.01 * np.eye(3), length=[4], width=[2], height=[1]
+    )
+    markers = drawn(encoder(), tracks)
+    edges = points(markers["outline", 0])
+    assert len(edges) == 24
+    assert_allclose([edges.min(axis=0), edges.max(axis=0)], [[0, 0, -0.5], [2, 4, 0.5]], atol=1e-9)
+    assert markers["body", 1]["color"]["a"] < 0.3 < markers["covariance", 1]["color"]["a"]
+    assert markers["id", 1]["pose"]["position"]["z"] > 0.5 + markers["id", 1]["scale"]["z"]
+    assert numbers(markers["id", 1]["color"]) == [1, 1, 1, 1]
+
+
+def test_an_altitude_named_height_is_no_box():
+    markers = drawn(encoder(), make_tracks("height", [300]))
+    assert markers["body", 1]["type"] == 2 and markers["body", 1]["scale"]["z"] < 1
+
+
+def test_labels_give_class_and_speed_in_letters_that_rviz_has():
+    means = [[0, 0, 3, 4], [20, 0, 0, 0], [40, 0, 1, 0], [60, 0, 0, 0]]
+    tracks = make_tracks("x y vx vy", means, classes=["car", "v\u00e9lo \u4eba", "", ""])
+    markers = drawn(encoder(), tracks)
+    texts = [markers["label", number]["text"].strip() for number in (1, 2, 3, 4)]
+    assert texts == ["car 5.0 m/s", "velo ?", "1.0 m/s", ""]
+
+
+def test_in_a_crowd_ids_shrink_and_the_oldest_keeps_its_label():
+    tracks = make_tracks("x y", [[0, 0], [0.5, 0], [0, 0.5], [9, 9]], classes=["pedestrian"] * 4)
+    markers = drawn(encoder(), tracks)
+    assert [bool(markers["label", n]["text"]) for n in (1, 2, 3, 4)] == [True, False, False, True]
+    assert 0 < markers["id", 2]["scale"]["z"] < markers["id", 4]["scale"]["z"]
 
 
 def test_clearing_deletes_all_and_forgets_trails():
@@ -91,10 +119,8 @@ def test_clearing_deletes_all_and_forgets_trails():
 def test_turning_trails_off_removes_them():
     out, tracks = encoder(), make_tracks("x", [1])
     drawn(out, tracks)
-    out.markers.settings = parameters({"output.markers.trail": 0}).output.markers
-    first, *rest = drawn(out, tracks).values()
-    assert first["action"] == DELETE_ALL
-    assert {marker["ns"] for marker in rest} == KINDS - {"trail"}
+    out.markers.settings = parameters({"output.markers.trail": 0})
+    assert {namespace for namespace, _ in drawn(out, tracks)} == KINDS - {"trail"}
 
 
 def test_the_rate_limit_holds_but_never_keeps_a_ghost():
@@ -102,5 +128,4 @@ def test_the_rate_limit_holds_but_never_keeps_a_ghost():
     stamps = range(0, 2 * SECOND, SECOND // 30)
     sent = [out.encode(MARKERS, make_tracks("x", [1], stamp=stamp), "odom") for stamp in stamps]
     assert sum(map(len, sent)) == 10
-    markers = drawn(out, make_tracks("x", [], stamp=stamps[-1]))
-    assert {marker["action"] for marker in markers.values()} == {DELETE}
+    assert drawn(out, make_tracks("x", [], stamp=stamps[-1])) == {}

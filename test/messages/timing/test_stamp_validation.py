@@ -5,11 +5,12 @@ import pytest
 
 from support import messages
 from support.rig import START, Rig, mount_message, ns, robot_message, seen_from_robot, sensor
+from support.viewer import Viewer
 
 TWO = sensor("lidar") | sensor("radar")
 WALL = 1.7e9
+
 MARKERS = "~/markers"
-DELETE, DELETE_ALL = 2, 3
 
 
 def drive(rig, steps, names=("lidar",), offsets=None):
@@ -29,17 +30,10 @@ def numbers(published):
 
 
 def markers_left(rig):
-    """What RViz would still show."""
-    shown = set()
-    for data in (data for topic, data in rig.sent if topic == MARKERS):
-        for marker in messages.decode("visualization_msgs/MarkerArray", data)["markers"]:
-            if marker["action"] == DELETE_ALL:
-                shown.clear()
-            else:
-                (shown.discard if marker["action"] == DELETE else shown.add)(
-                    (marker["ns"], marker["id"])
-                )
-    return shown
+    """The namespaces that RViz would still show."""
+    viewer = Viewer()
+    viewer.receive(data for topic, data in rig.sent if topic == MARKERS)
+    return {namespace for namespace, _ in viewer.shown}
 
 
 def test_a_sensor_200_ms_late_gives_the_state_of_in_order_delivery():
@@ -288,7 +282,7 @@ def test_a_loop_forgets_markers_and_moving_frames():
     rig.now = START
     assert not rig.see("lidar", START, (1, 1), frame="laser")
     rig.wait(1)
-    assert not markers_left(rig) and not len(rig.published[-1])
+    assert markers_left(rig) == {"detections"} and not len(rig.published[-1])
     assert rig.count("missing_transform") == 1
 
 

@@ -233,3 +233,35 @@ def test_a_terminal_gets_a_progress_bar(monkeypatch):
     monkeypatch.setattr(sys, "stderr", Terminal())
     assert replay("in", "out.csv") == 0
     assert "0/20" in sys.stderr.getvalue()
+
+
+def robot(namespace, x, topic="/detections"):
+    """A robot's detections, and its sensor's place on a tf topic of its own."""
+    mount = messages.tf_message((0, "odom", "laser", (x, 0), 0.0))
+    scans = records(namespace + topic, frame="laser") if topic else []
+    return [(f"{namespace}/tf_static", "tf2_msgs/TFMessage", START - 1, mount), *scans]
+
+
+@pytest.mark.parametrize(
+    ("others", "topic", "options"),
+    [
+        ([], "detections", []),
+        (robot("", 500, topic=""), "detections", []),
+        (robot("/robot2", 500), "/robot1/detections", []),
+        (robot("/robot2", 500), "detections", ["--namespace", "robot1"]),
+        (robot("", 500), "detections", ["--node", "/robot1/front_tracker"]),
+    ],
+)
+def test_a_namespaced_robot_is_tracked_with_its_own_transforms(others, topic, options):
+    expected = [float(row["x"]) + 100 for row in tracks_of("in")]
+    write_ros2(Path("fleet"), by_time(robot("/robot1", 100), others))
+    configure(LIDAR | {"topic": topic}, frame="odom")
+    assert [float(row["x"]) for row in tracks_of("fleet", *options)] == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("source", ["in", "in.csv"])
+def test_a_written_bag_shows_the_detections(source):
+    assert replay(source, "out") == 0
+    _, last = read_messages(Path("out"))["/kalman_tracker/markers"][-1]
+    [dots] = [m for m in last.markers if m.ns == "detections" and m.type == 7]
+    assert [[p.x, p.y] for p in dots.points] == SCANS[-1].detections.tolist()
