@@ -1,76 +1,83 @@
-"""Start the tracker, and optionally RViz and a bag."""
+"""Start the tracker, and once it is up, optionally RViz and a bag."""
 
 from pathlib import Path
 
 from launch import LaunchDescription
-from launch.actions import DeclareLaunchArgument, ExecuteProcess, OpaqueFunction
+from launch.actions import (
+    DeclareLaunchArgument,
+    ExecuteProcess,
+    LogInfo,
+    OpaqueFunction,
+    RegisterEventHandler,
+    TimerAction,
+)
+from launch.event_handlers import OnProcessIO
+from launch.logging import launch_config
 from launch_ros.actions import Node
 
-from kalman_tracker.parameters import files
+from kalman_tracker.launching.plan import ARGUMENTS, Plan
+from kalman_tracker.launching.supervision import NodeOutput
+from kalman_tracker.node.main import SUPERVISED
+from kalman_tracker.parameters.files import NODE_NAME
 
 RVIZ_CONFIG = Path(__file__).parents[1] / "rviz" / "tracker.rviz"
-BAG_DELAY = "4"  # seconds for the tracker to start and discover the player
-
-# name: (default, description); no default means that it is required
-ARGUMENTS = {
-    "params_file": (None, "A parameter file, or the name of a preset."),
-    "namespace": ("", "The namespace of the tracker and RViz."),
-    "use_sim_time": ("auto", "Follow /clock. auto is true with a bag, else as in the file."),
-    "autostart": ("true", "Configure and activate. false leaves that to a lifecycle manager."),
-    "rviz": ("false", "Start RViz."),
-    "bag": ("", "A bag to play, with /clock."),
-}
+BAG_DELAY = 2.5  # seconds for RViz to open, or for a lifecycle manager to act
 
 
-def flag(given, name):
-    """Read a true or false argument as launch's own conditions do."""
-    word = given[name].lower()
-    if word not in ("true", "1", "false", "0"):
-        raise ValueError(f"{name} is '{given[name]}', but it must be true or false.")
-    return word in ("true", "1")
+def viewer(plan):
+    """RViz, on a config that is kept with this launch's logs."""
+    config = Path(launch_config.log_dir, f"tracker{plan.namespace.replace('/', '_')}.rviz")
+    config.write_text(plan.rviz_config(RVIZ_CONFIG))
+    return Node(
+        package="rviz2",
+        executable="rviz2",
+        namespace=plan.namespace,
+        arguments=["-d", str(config)],
+        parameters=[plan.clock] if plan.clock else None,
+        remappings=plan.tf_remappings,
+    )
 
 
-def fixed_frame_option(params_file, namespace):
-    """RViz's option for showing the frame that the tracker works in."""
-    blocks = files.read_blocks(params_file)
-    frame = files.values_for(blocks, f"{namespace.strip('/')}/{files.NODE_NAME}").get("frame")
-    return ["--fixed-frame", str(frame)] if frame else []
+def player(plan):
+    """`ros2 bag play`."""
+
+    def on_exit(event, context):
+        if context.is_shutdown:
+            return None
+        if event.returncode:  # only an exception gives launch a code other than 0
+            raise RuntimeError(f"`{' '.join(plan.player)}` failed with code {event.returncode}.")
+        return LogInfo(msg="The bag has ended. The tracker runs on until Ctrl-C.")
+
+    play = ExecuteProcess(cmd=plan.player, name="bag", output="screen", on_exit=on_exit)
+    return TimerAction(period=BAG_DELAY, actions=[play])
 
 
 def processes(context):
     """What to start, now that the arguments have values."""
-    given = context.launch_configurations
-    params_file, namespace, bag = (
-        files.locate(given["params_file"]),
-        given["namespace"],
-        given["bag"],
-    )
-    if given["use_sim_time"] == "auto":
-        clock = {"use_sim_time": True} if bag else {}
-    else:
-        clock = {"use_sim_time": flag(given, "use_sim_time")}
+    plan, output = Plan(context.launch_configurations), NodeOutput()
+    followers = [LogInfo(msg=note) for note in plan.notes]
+    followers += [viewer(plan)] if plan.has_rviz else []
+    followers += [player(plan)] if plan.player else []
+
+    def on_stderr(event):
+        return followers if output.add(event.text) and not context.is_shutdown else None
+
+    def on_exit(event, context):
+        if event.returncode and not context.is_shutdown:
+            raise RuntimeError(output.reason(event.returncode, plan.file_fault()))
+
     tracker = Node(
         package="kalman_tracker",
         executable="tracker_node",
-        name=files.NODE_NAME,
-        namespace=namespace,
-        parameters=[str(params_file), {"autostart": flag(given, "autostart"), **clock}],
+        name=NODE_NAME,
+        namespace=plan.namespace,
+        arguments=[SUPERVISED],
+        parameters=[str(plan.params_file), plan.parameters],
+        remappings=plan.input_remappings + plan.tf_remappings,
         output="screen",
+        on_exit=on_exit,
     )
-    started = [tracker]
-    if flag(given, "rviz"):
-        viewer = Node(
-            package="rviz2",
-            executable="rviz2",
-            namespace=namespace,
-            arguments=["-d", str(RVIZ_CONFIG), *fixed_frame_option(params_file, namespace)],
-            parameters=[clock] if clock else None,
-        )
-        started.append(viewer)
-    if bag:
-        play = ["ros2", "bag", "play", str(Path(bag).expanduser()), "--delay", BAG_DELAY, "--clock"]
-        started.append(ExecuteProcess(cmd=play, output="screen"))
-    return started
+    return [RegisterEventHandler(OnProcessIO(target_action=tracker, on_stderr=on_stderr)), tracker]
 
 
 def generate_launch_description():

@@ -1,9 +1,10 @@
-"""A process that publishes the demo's detections in real time, one crowd after another."""
+"""A process that publishes the demo's detections in real time."""
 
 import argparse
 import itertools
 import time
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from typing import Any
 
 import rclpy
 from geometry_msgs.msg import Point, Pose, PoseArray
@@ -12,7 +13,9 @@ from rclpy.signals import SignalHandlerOptions
 from rclpy.time import Time
 
 from kalman_tracker.arrays import NANOSECONDS
-from kalman_tracker.demo import scene
+from kalman_tracker.demo import scene, street
+from kalman_tracker.messages.inputs.default_paths import BOXES_3D
+from kalman_tracker.node.interfaces import message_class, not_installed
 from kalman_tracker.node.main import stop_requests
 from kalman_tracker.offline.simulate import RATE, SimulatedScan
 
@@ -37,20 +40,28 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--duration", type=float, help="play one crowd for this many seconds")
     parser.add_argument("--listeners", type=int, default=0, help="subscribers to wait for")
+    parser.add_argument("--scene", choices=("crowd", "street"), default="crowd")
     options, _ = parser.parse_known_args()  # the rest is for ROS
+    scans: Iterable[Any] = _crowds(options.duration)
+    serialise: Callable[[Any, int], Any] = _message
+    kind = PoseArray
+    if options.scene == "street":
+        scans, kind, serialise = street.scans(), message_class(BOXES_3D), street.message
+    if kind is None:
+        parser.error(not_installed(BOXES_3D))
     with stop_requests() as stop_requested:
         rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
         node = rclpy.create_node("demo_detector")
-        publisher = node.create_publisher(PoseArray, scene.TOPIC, 100)
+        publisher = node.create_publisher(kind, scene.TOPIC, 100)
         while publisher.get_subscription_count() < options.listeners and not stop_requested():
             time.sleep(0.01)
         period = NANOSECONDS // RATE
         stamps = itertools.count(time.time_ns() + period, period)
-        for scan, stamp in zip(_crowds(options.duration), stamps, strict=False):
+        for scan, stamp in zip(scans, stamps, strict=False):
             time.sleep(max(0, stamp - time.time_ns()) / NANOSECONDS)
             if stop_requested():
                 break
-            publisher.publish(_message(scan, stamp))
+            publisher.publish(serialise(scan, stamp))
         publisher.wait_for_all_acked(Duration(seconds=2))
         node.destroy_node()
         rclpy.shutdown()

@@ -6,6 +6,7 @@ import subprocess
 from pathlib import Path
 
 import pytest
+import yaml
 
 from support import installs
 from support.ros_graph import parameter_file
@@ -55,24 +56,41 @@ def test_rviz_and_the_bag_player_get_their_arguments(ros, launch, tmp_path, monk
         script.chmod(0o755)
     monkeypatch.setenv("PATH", str(tmp_path / "bin"), prepend=os.pathsep)
     monkeypatch.setenv("AMENT_PREFIX_PATH", str(tmp_path), prepend=os.pathsep)
-    arguments = ["params_file:=demo", "namespace:=rover", "rviz:=true", "bag:=/my bag"]
+    (bag := tmp_path / "my bag").mkdir()
+    (bag / "metadata.yaml").write_text(
+        "rosbag2_bagfile_information: {topics_with_message_count: []}"
+    )
+    arguments = ["params_file:=demo", "namespace:=rover", "rviz:=true", f"bag:={bag}"]
     tracker = ros.run(launch("tracker.launch.py", *arguments), name="/rover/kalman_tracker")
     assert tracker.get("use_sim_time") is True
-    ros.until(lambda: (tmp_path / "ros2").exists() and (tmp_path / "rviz2").exists())
-    assert (tmp_path / "ros2").read_text() == "bag play /my bag --delay 4 --clock\n"
+    tracker.wait_for_log("The bag has ended.")
+    assert (tmp_path / "ros2").read_text() == f"bag play {bag} --delay 1.5 --clock\n"
     option, config, *rest = (tmp_path / "rviz2").read_text().split()
-    assert (option, Path(config).is_file()) == ("-d", True)
-    assert rest[:2] == ["--fixed-frame", "map"]
+    manager = yaml.safe_load(Path(config).read_text())["Visualization Manager"]
+    assert (option, manager["Global Options"]["Fixed Frame"]) == ("-d", "map")
     assert "__ns:=/rover" in rest
 
 
-def test_a_missing_file_is_named(launch):
-    command = launch("tracker.launch.py", "params_file:=nowhere.yaml")
-    done = subprocess.run(command, capture_output=True, text=True, timeout=60)
+@pytest.mark.parametrize(
+    ("text", "argument", "reason"),
+    [
+        ("", "params_file:=nowhere.yaml", "nowhere.yaml is neither a file nor a preset"),
+        ("", "bag:=nowhere", "The bag nowhere does not exist"),
+        ("sensors.lidar.gaet: 0.9", "rviz:=false", "Did you mean gate?"),
+        ("motion.F: [[1.0], [0.0]]", "autostart:=false", "line 3: motion.F is a list of lists"),
+    ],
+)
+def test_a_failure_ends_the_launch_with_its_reason_last(launch, tmp_path, text, argument, reason):
+    file = tmp_path / "tracker.yaml"
+    file.write_text(f"/**:\n  ros__parameters:\n    {text}\n")
+    command = launch("tracker.launch.py", f"params_file:={file}", argument)
+    merged = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
+    done = subprocess.run(command, **merged, text=True, timeout=60)
     assert done.returncode == 1
-    assert "nowhere.yaml is neither a file nor a preset" in done.stdout + done.stderr
+    assert reason in done.stdout.splitlines()[-1]
 
 
-def test_the_demo_draws_tracks(ros, launch):
-    ros.run(launch("demo.launch.py", "rviz:=false"))
-    assert ros.listen("~/markers").first(lambda array: len(array.markers) > 8)
+@pytest.mark.parametrize("scene", ["crowd", "street"])
+def test_the_demo_draws_tracks(ros, launch, scene):
+    ros.run(launch("demo.launch.py", "rviz:=false", f"scene:={scene}"))
+    assert ros.listen("~/markers").first(lambda array: sum(m.ns == "id" for m in array.markers) > 4)
