@@ -29,6 +29,7 @@ setup(
     extras_require={
         "ros": ["ros-rclpy[fastrtps]==7.1.6", "ros-jazzy-common-interfaces"],
         "offline": ["matplotlib>=3.5", "rosbags>=0.11", "tqdm"],
+        "test": ["pytest"],  # without it, colcon runs unittest, which finds nothing
     },
     entry_points={
         "console_scripts": [

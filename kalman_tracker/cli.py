@@ -41,7 +41,12 @@ def _explain(error: Exception) -> str:
     if isinstance(error, OSError):
         return f"{error.filename}: {error.strerror}." if error.filename else str(error)
     if isinstance(error, ImportError) and (error.name or "").startswith(_OFFLINE_PACKAGES):
-        return f"{error}. Install the offline extra: pip install 'kalman_tracker[offline]'"
+        return (
+            f"{error}. It comes with the extra kalman_tracker[offline]. Beside a sourced ROS, "
+            "install it in a venv, as Ubuntu 24.04 demands: `python3 -m venv "
+            "--system-site-packages ~/tracker_venv`, `~/tracker_venv/bin/pip install rosbags`, and "
+            "then run `~/tracker_venv/bin/python -m kalman_tracker`."
+        )
     if isinstance(error, MemoryError):
         return "Out of memory."
     return (

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from support import ros_interfaces, ros_network
+from support import optional_packages, ros_interfaces, ros_network
 
 ROS_FOLDERS = [Path(__file__).parent / name for name in ("ros", "node", "demo")]
 
@@ -13,6 +13,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ.setdefault("MPLBACKEND", "Agg")
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # each node would compile the package anew
 ros_network.isolate()
+optional_packages.skip_where_missing()
 
 
 @pytest.fixture
@@ -26,20 +27,20 @@ def ros(tmp_path):
     graph.close()
 
 
-@pytest.hookimpl(tryfirst=True)
-def pytest_pycollect_makemodule(module_path):
-    if any(folder in module_path.parents for folder in ROS_FOLDERS):
+# The hooks are in the forms that Ubuntu 22.04's pytest 6 knows too.
+def pytest_collectstart(collector):
+    if isinstance(collector, pytest.Module) and Path(collector.fspath).parent in ROS_FOLDERS:
         ros_interfaces.activate()
 
 
-@pytest.hookimpl(wrapper=True)
+@pytest.hookimpl(hookwrapper=True)
 def pytest_runtest_makereport():
-    return _refuse_skip_in_ci((yield))
+    _refuse_skip_in_ci((yield).get_result())
 
 
-@pytest.hookimpl(wrapper=True)
+@pytest.hookimpl(hookwrapper=True)
 def pytest_make_collect_report():
-    return _refuse_skip_in_ci((yield))
+    _refuse_skip_in_ci((yield).get_result())
 
 
 def _refuse_skip_in_ci(report):
@@ -47,4 +48,3 @@ def _refuse_skip_in_ci(report):
     if report.skipped and os.environ.get("CI") and "launch_ros" not in str(report.longrepr):
         report.outcome = "failed"
         report.longrepr = f"Nothing may skip in CI: {report.longrepr}"
-    return report

@@ -7,6 +7,8 @@ import sys
 from pathlib import Path
 from xml.etree import ElementTree
 
+import pytest
+
 from support.installs import ROOT, colcon_build, copy_project, run
 
 PIP = (sys.executable, "-m", "pip")
@@ -40,6 +42,11 @@ def assert_works(prefix, executables):
     assert len((prefix / "out.csv").read_text().splitlines()) > 100
 
 
+needs_a_venv = pytest.mark.skipif(
+    sys.prefix == sys.base_prefix, reason="a distribution's pip has a layout of its own"
+)
+
+
 def pip_install(requirement, sources, prefix):
     run(*PIP, "install", *OFFLINE, "--ignore-installed", "--prefix", prefix, requirement)
     shutil.rmtree(sources)
@@ -52,6 +59,23 @@ def test_colcon_builds_one_package_whose_executables_ros2_run_finds(tmp_path):
     assert_works(prefix, prefix / "lib/kalman_tracker")
 
 
+def test_colcon_test_runs_tests_and_skips_those_that_need_what_only_pip_has(tmp_path):
+    sources = copy_project(tmp_path / "src" / "kalman_tracker")
+    (sources / "test/test_pip_only.py").write_text("import not_on_apt\n")
+    helper = sources / "test/support/optional_packages.py"
+    helper.write_text(helper.read_text().replace('"rosbags"', '"not_on_apt"'))
+    options = {"cwd": tmp_path, "env": os.environ | {"CI": ""}}
+    run(sys.executable, "-m", "colcon", "build", **options)
+    some = ("--pytest-args", "test/test_pip_only.py", "test/health/test_clock_advice.py")
+    run(sys.executable, "-m", "colcon", "test", *some, **options)
+    counts = (
+        ElementTree.parse(tmp_path / "build/kalman_tracker/pytest.xml").find("testsuite").attrib
+    )
+    assert (counts["skipped"], counts["errors"], counts["failures"]) == ("1", "0", "0")
+    assert int(counts["tests"]) > 1
+
+
+@needs_a_venv
 def test_a_wheel_installs(tmp_path):
     sources = copy_project(tmp_path / "sources")
     run(*PIP, "wheel", *OFFLINE, "--wheel-dir", tmp_path, sources)
@@ -59,6 +83,7 @@ def test_a_wheel_installs(tmp_path):
     pip_install(wheel, sources, tmp_path / "prefix")
 
 
+@needs_a_venv
 def test_a_git_url_installs(tmp_path):
     sources = copy_project(tmp_path / "sources")
     git = ("git", "-C", sources, "-c", "user.name=test", "-c", "user.email=test@example.org")
