@@ -100,7 +100,7 @@ class Markers:
         self._restyle(frame_id, common, len(future) + 1)
 
         header, ids = {"stamp": stamp, "frame_id": frame_id}, Counter[str]()
-        markers: list[Marker] = [_DELETE_ALL]
+        markers: list[Marker] = [{**_DELETE_ALL, "header": header}]
         for marker in (*lists, *drawing.outlines()):
             markers.append({**common, **marker, "header": header, "id": ids[marker["ns"]]})
             ids[marker["ns"]] += 1
