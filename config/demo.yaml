@@ -12,3 +12,6 @@
         fields: x y
         R: 0.01               # m²: a sigma of 0.1 m
         gate: 0.9999
+    output:
+      markers:
+        extent: 50.0          # m: the walkers spread out

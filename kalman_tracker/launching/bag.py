@@ -23,14 +23,6 @@ def locate(name: str) -> Path:
     return path.parent if path.name == "metadata.yaml" else path
 
 
-def _arguments(path: Path) -> list[str]:
-    """Humble takes a bare file for sqlite3."""
-    return [
-        str(path),
-        *(["--storage", "mcap"] if path.suffix == ".mcap" and path.is_file() else []),
-    ]
-
-
 def recorded_topics(path: Path) -> set[str]:
     """The topics that have messages."""
     try:
@@ -40,7 +32,7 @@ def recorded_topics(path: Path) -> set[str]:
     except (OSError, yaml.YAMLError, KeyError, TypeError):
         pass  # a bare file has its list inside
     try:
-        command = ["ros2", "bag", "info", *_arguments(path)]
+        command = ["ros2", "bag", "info", str(path)]
         done = subprocess.run(command, capture_output=True, text=True, errors="replace")
     except OSError as error:
         raise InputError(f"ros2 cannot be run to play {path}: {error.strerror}.") from None
@@ -53,4 +45,4 @@ def recorded_topics(path: Path) -> set[str]:
 def play_command(path: Path, has_clock: bool) -> list[str]:
     """A bag with a /clock of its own must not get the recorder's as a second one."""
     clock = [] if has_clock else ["--clock"]
-    return ["ros2", "bag", "play", *_arguments(path), "--delay", _DELAY, *clock]
+    return ["ros2", "bag", "play", str(path), "--delay", _DELAY, *clock]

@@ -88,7 +88,7 @@ def test_the_player_makes_a_clock_only_for_a_bag_without_one(topics, empty, need
 def test_a_bare_file_is_looked_into_by_ros2_bag(monkeypatch):
     Path("run.mcap").touch()
     Path("info").write_text(INFO)
-    stand_in_for_ros2(monkeypatch, 'test "$*" = "bag info run.mcap --storage mcap" && cat info')
+    stand_in_for_ros2(monkeypatch, 'test "$*" = "bag info run.mcap" && cat info')
     made = plan(bag="run.mcap")
     assert "--clock" not in made.player
     assert "no messages on detections" in made.notes[0]
@@ -145,7 +145,7 @@ def test_the_distance_suits_the_scene():
     names = ("pose_6dof", "range_anchors", "points_2d", "lidar_boxes", "camera_boxes")
     distances = [rviz(name)[1]["Distance"] for name in names]
     assert distances == sorted(set(distances))
-    text = (ROOT / "config/demo.yaml").read_text() + "    output.markers.extent: 200\n"
+    text = (ROOT / "config/points_2d.yaml").read_text() + "    output.markers.extent: 200\n"
     Path("far.yaml").write_text(text)
     _, view, displays = rviz("far.yaml")
     assert (view["Distance"], displays["Grid"]["Cell Size"]) == (200, 20)

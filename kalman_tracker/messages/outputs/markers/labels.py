@@ -9,7 +9,7 @@ from kalman_tracker.messages.outputs.markers import shapes
 
 LABEL_SIZE = 0.7  # of the letters of an id
 
-_SMALLEST_ID = 0.55
+_SMALLEST_ID = 0.7
 # In letters: the room that a label needs along y, and along x for each character.
 _LINE, _CHARACTER = 1.8, 0.34
 _NEIGHBOURS = 6  # are enough, and bound the work where all tracks are in one place

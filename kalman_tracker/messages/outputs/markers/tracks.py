@@ -20,7 +20,7 @@ from kalman_tracker.tracking.tracks import Tracks
 _THINNEST = 1e-3  # RViz warns of a zero scale
 # Hues a golden angle apart, so that neighbouring ids differ. Red is left for what is rejected.
 _HUES = 0.07 + 0.8 * (np.arange(64) * 0.618034 % 1)
-_PALETTE = np.array([(*colorsys.hsv_to_rgb(hue, 0.62, 1.0), 1.0) for hue in _HUES], "<f4")
+_PALETTE = np.array([(*colorsys.hsv_to_rgb(hue, 0.55, 1.0), 1.0) for hue in _HUES], "<f4")
 _AXES = shapes.between(np.zeros(3), np.eye(3))
 _AXIS_COLOURS = np.array([(1.0, 0.3, 0.3, 1.0), (0.3, 1.0, 0.3, 1.0), (0.4, 0.5, 1.0, 1.0)])
 
@@ -83,21 +83,29 @@ class TrackDrawing:
         if in_image:
             self._above[:, 1] -= self._size[:, 1] / 2 + 0.6 * sizes.letter
         else:
-            self._above[:, 2] += self._size[:, 2] / 2 + 1.2 * sizes.letter
+            # RViz opens looking down along y, where a long box reaches up the screen.
+            yaws = kinematics.values(tracks, ("yaw",))[:, 0]
+            depths = (
+                np.abs(np.sin(yaws)) * self._size[:, 0] + np.abs(np.cos(yaws)) * self._size[:, 1]
+            )
+            self._above[:, 2] += (self._size[:, 2] + depths) / 2 + 0.8 * sizes.letter
         self._id_shares, self._labels = labels.make_room(self._above, self._words(), sizes.letter)
 
     def outlines(self) -> list[Marker]:
         """The edges of all boxes, and the axes of what is no box but has a heading."""
         is_box, turns = self._is_box, np.broadcast_to(self._orientations, (len(self._size), 4))
-        edges = shapes.box_edges(self._size[is_box])
-        lines = [shapes.placed(edges, self.positions[is_box], turns[is_box]).reshape(-1, 2, 3)]
-        colours = [self._tinted(np.where(self._tracks.coasting, 0.4, 1.0))[is_box].repeat(12, 0)]
+        edges = shapes.placed(shapes.box_edges(self._size), self.positions, turns)
+        colours = self._tinted(np.where(self._tracks.coasting, 0.4, 1.0))
+        is_small = self._size[:, :2].max(axis=1) < 1.5 * self._sizes.ball
+        markers, line = [], self._sizes.line
+        for rows, width in ((is_box & ~is_small, line), (is_box & is_small, 0.6 * line)):
+            markers += shapes.line_list("outline", edges[rows], width, colours[rows].repeat(12, 0))
         if "yaw" in self._tracks.names:
-            axes = _AXES * 2 * self._sizes.ball
-            axes = shapes.placed(axes, self.positions[~is_box], turns[~is_box])
-            lines.append(axes.reshape(-1, 2, 3))
-            colours.append(np.tile(_AXIS_COLOURS, (len(axes), 1)))
-        return shapes.line_list("outline", np.vstack(lines), self._sizes.line, np.vstack(colours))
+            axes = shapes.placed(_AXES * 2 * self._sizes.ball, self.positions, turns)[~is_box]
+            markers += shapes.line_list(
+                "outline", axes, line, np.tile(_AXIS_COLOURS, (len(axes), 1))
+            )
+        return markers
 
     def texts(self) -> dict[str, list[str]]:
         """The strings for the slots of `templates`."""
