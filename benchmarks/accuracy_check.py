@@ -17,6 +17,7 @@ from typing import NamedTuple
 import accuracy_figures
 import lidar_with_camera
 import scorers
+import single_runs
 from accuracy_figures import Difference, Figures
 from scorers.reading import header, read_rows
 
@@ -28,6 +29,7 @@ ACCEPTED_BY_STORE = ("gain", "loss", "new")
 CAMERA = "boxes/kitti2d_rrc"
 LIDARS = {"kitti", "boxes/kitti_pvrcnn", "boxes/kitti_casa"}  # of the same drives
 ON_REQUEST = {"with-camera/kitti_pvrcnn", "with-camera/kitti_casa"}  # to keep the check short
+TUNINGS = ("tuned", "tuned-to-truth")
 
 
 class DataSet(NamedTuple):
@@ -39,6 +41,7 @@ class DataSet(NamedTuple):
     scorers: tuple[str, ...]
     smooth: bool = False
     camera: Path | None = None  # a folder of the same sequences' image boxes, to merge in
+    tuning: str = ""  # one of TUNINGS, to fit the parameters to the one recording first
 
 
 def find_sets(data: Path) -> dict[str, DataSet]:
@@ -64,7 +67,9 @@ def find_sets(data: Path) -> dict[str, DataSet]:
             sets[f"with-camera/{fused.folder.name}"] = fused
     for path in data.glob("single/*/measurements.csv"):
         params = str(path.with_name("first_guess.yaml"))
-        sets[f"single/{path.parent.name}"] = DataSet(data / "single", [path], params, ("single",))
+        for tuning in ("", *TUNINGS):
+            own = DataSet(data / "single", [path], params, ("single",), tuning=tuning)
+            sets[f"{tuning or 'single'}/{path.parent.name}"] = own
     return {name: each for name, each in sets.items() if each.recordings}
 
 
@@ -79,10 +84,10 @@ def _preset_and_scorers(detections: Path) -> tuple[str, ...]:
 def measure(data_set: DataSet, tracks: Path) -> Figures:
     """Replay a set into the folder `tracks`, and score it."""
     tracks.mkdir(parents=True, exist_ok=True)
+    if data_set.tuning:
+        return _measure_tuned(data_set, tracks)
     for recording in data_set.recordings:
-        out = tracks / f"{recording.parent.name}.csv"
-        out.unlink(missing_ok=True)  # never score an earlier run's file
-        _replay(data_set, recording, out)
+        _replay(data_set, recording, tracks)
     scores: Figures = {}
     for name in data_set.scorers:
         scores |= scorers.load(name)(data_set.folder, tracks)
@@ -94,17 +99,39 @@ def measure(data_set: DataSet, tracks: Path) -> Figures:
     return accuracy_figures.judged(scores)
 
 
-def _replay(data_set: DataSet, recording: Path, out: Path) -> None:
-    said, source, params = io.StringIO(), recording, Path(data_set.params)
+def _measure_tuned(data_set: DataSet, tracks: Path) -> Figures:
+    [source], folder, tuned = data_set.recordings, data_set.folder, tracks / "tuned.yaml"
+    with tempfile.TemporaryDirectory() as scratch:
+        options: list[object] = ["--params", data_set.params, "--out", tuned]
+        if data_set.tuning == TUNINGS[1]:
+            source, truth, folder = single_runs.halves(source, Path(scratch))
+            options += ["--truth", truth]
+        _command("tune", source, *options)
+        _replay(data_set._replace(params=str(tuned)), data_set.recordings[0], tracks)
+        scores = scorers.load("single")(folder, tracks)
+    return accuracy_figures.judged(
+        {f"{name}{accuracy_figures.TUNED}": row for name, row in scores.items()}
+    )
+
+
+def _command(name: str, source: Path, *options: object) -> None:
+    said = io.StringIO()
+    with contextlib.redirect_stdout(said), contextlib.redirect_stderr(said):
+        status = cli.main([name, str(source), *map(str, options)])
+    if status:
+        raise RuntimeError(f"the {name} of {source} failed: {said.getvalue().strip()}")
+
+
+def _replay(data_set: DataSet, recording: Path, tracks: Path) -> None:
+    source, params, out = recording, Path(data_set.params), tracks / f"{recording.parent.name}.csv"
+    out.unlink(missing_ok=True)  # never score an earlier run's file
     with tempfile.TemporaryDirectory() as scratch:
         if data_set.camera:
             folders = recording.parent, data_set.camera / recording.parent.name
             source, params = lidar_with_camera.merge(*folders, data_set.params, Path(scratch))
-        words = ["replay", str(source), "--params", str(params), "--out", str(out)]
-        with contextlib.redirect_stdout(said), contextlib.redirect_stderr(said):
-            status = cli.main([*words, "--smooth"] if data_set.smooth else words)
-    if status:
-        raise RuntimeError(f"the replay of {recording} failed: {said.getvalue().strip()}")
+        _command(
+            "replay", source, "--params", params, "--out", out, *["--smooth"] * data_set.smooth
+        )
 
 
 def _detects(data_set: DataSet, label: str) -> bool:
@@ -176,7 +203,7 @@ def main() -> None:
             differences[name] = list(accuracy_figures.compare(stored.get(name, {}), result))
             for label, row in result.items():
                 cells = "  ".join(f"{metric} {value}" for metric, value in row.items())
-                print(f"{name:<30}{label:<23}{cells}", flush=True)
+                print(f"{name:<30} {label:<23} {cells}", flush=True)
 
     failed = set()
     for name in sorted(names):

@@ -21,7 +21,9 @@ class Rule(NamedTuple):
     relative: float = 0.0
 
 
-_STATES = ("/position", "/velocity")  # the rows of many tracks, whose in50 is judged too
+TUNED = "/tuned"  # ends the name of a row whose parameters `tune` wrote
+_WITH_IN50 = ("/position", "/velocity", TUNED)
+_FIT_SLACK = 30.0  # on a tuned row's tolerances: where a fit stops depends on the rounding
 _PERCENT = Rule(lambda value: value, absolute=0.01)
 _ERROR = Rule(lambda value: -value, relative=0.001)
 RULES = {
@@ -49,7 +51,7 @@ def judged(scores: Figures) -> Figures:
         name: {
             metric: value if isinstance(value, int) else float(f"{value:.5g}")
             for metric, value in row.items()
-            if metric in RULES and (metric != "in50" or name.endswith(_STATES))
+            if metric in RULES and (metric != "in50" or name.endswith(_WITH_IN50))
         }
         for name, row in scores.items()
     }
@@ -63,17 +65,17 @@ def compare(stored: Figures, found: Figures) -> Iterator[Difference]:
         before, after = stored.get(name, {}), found.get(name, {})
         for metric in before | after:
             old, new = before.get(metric), after.get(metric)
-            if kind := _kind(RULES[metric], old, new):
+            if kind := _kind(RULES[metric], old, new, _FIT_SLACK if name.endswith(TUNED) else 1.0):
                 yield Difference(kind, f"{name} {metric}: stored {old}, found {new}")
 
 
-def _kind(rule: Rule, old: float | None, new: float | None) -> str | None:
+def _kind(rule: Rule, old: float | None, new: float | None, slack: float) -> str | None:
     if not all(math.isfinite(value) for value in (old, new) if value is not None):
         return "invalid"
     if old is None or new is None:
         return "new" if old is None else "missing"
     gain = rule.merit(new) - rule.merit(old)
-    if round(abs(gain), 12) <= rule.absolute + rule.relative * abs(old):
+    if round(abs(gain), 12) <= slack * (rule.absolute + rule.relative * abs(old)):
         return None
     return "gain" if gain > 0 else "loss"
 

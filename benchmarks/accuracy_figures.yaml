@@ -91,6 +91,20 @@ single/uwb_outdoor_blocked_3:
   uwb_outdoor_blocked_3: {covered: 1.0, rmse: 0.39373, in95: 0.26841}
 single/uwb_outdoor_clear_1:
   uwb_outdoor_clear_1: {covered: 1.0, rmse: 0.77397, in95: 0.38358}
+tuned-to-truth/gnss_berlin:
+  gnss_berlin/tuned: {covered: 1.0, rmse: 38.187, in95: 0.99275, in50: 0.53623}
+tuned-to-truth/landmarks_6_1:
+  landmarks_6_1/tuned: {covered: 1.0, rmse: 0.1302, in95: 0.93298, in50: 0.47008}
+tuned-to-truth/landmarks_7_3:
+  landmarks_7_3/tuned: {covered: 0.99931, rmse: 0.17096, in95: 0.87212, in50: 0.52939}
+tuned-to-truth/slam_xyz:
+  slam_xyz/tuned: {covered: 0.99749, rmse: 0.014255, in95: 0.98492, in50: 0.6407}
+tuned-to-truth/uwb_indoor_first:
+  uwb_indoor_first/tuned: {covered: 1.0, rmse: 0.1333, in95: 0.96731, in50: 0.60769}
+tuned-to-truth/uwb_outdoor_blocked_3:
+  uwb_outdoor_blocked_3/tuned: {covered: 0.99775, rmse: 0.29402, in95: 0.91079, in50: 0.60483}
+tuned-to-truth/uwb_outdoor_clear_1:
+  uwb_outdoor_clear_1/tuned: {covered: 0.99811, rmse: 0.46704, in95: 0.93028, in50: 0.71615}
 with-camera/kitti:
   car: {HOTA: 81.2, MOTA: 87.5, IDSW: 21}
   pedestrian: {HOTA: 61.26, MOTA: 64.9, IDSW: 0}

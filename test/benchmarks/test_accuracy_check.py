@@ -46,6 +46,12 @@ def test_each_metric_is_judged_in_its_own_direction(metric, stored, found, expec
     assert kinds({metric: stored}, {metric: found}) == expected
 
 
+@pytest.mark.parametrize(("found", "expected"), [(0.204, []), (0.21, ["loss"])])
+def test_a_tuned_row_has_room_for_where_the_fit_stops(found, expected):
+    rows = ({"run/tuned": {"rmse": value}} for value in (0.2, found))
+    assert [each.kind for each in accuracy_figures.compare(*rows)] == expected
+
+
 def test_a_figure_on_one_side_only_is_a_difference():
     assert kinds({"HOTA": 1.0}, {"MOTA": 1.0}) == ["missing", "new"]
     assert kinds({}, {"HOTA": math.nan}) == ["invalid"]
@@ -78,13 +84,14 @@ def test_the_command_passes_only_what_it_compared_and_found_no_worse(tmp_path):
         assert text in done.stdout + done.stderr
 
     write_run(run, 0.2)
-    check(1, "NEW in single/rest")
-    check(0, "Stored 1", "--store", "--tracks", tmp_path / "kept")
+    check(1, "INVALID in tuned/rest: RuntimeError: the tune of")  # the readings never vary
+    check(1, "NEW in single/rest", "--only", "single")
+    check(0, "Stored 1", "--only", "single", "--store", "--tracks", tmp_path / "kept")
     assert (tmp_path / "kept/single/rest/rest.csv").exists()
     stored = figures.read_text()
 
     write_run(run, 0.3)
-    check(1, "LOSS in single/rest: rest rmse: stored 0.2, found 0.3")
+    check(1, "LOSS in single/rest: rest rmse: stored 0.2, found 0.3", "--only", "single")
     write_run(run, 0.1)
     check(0, "GAIN in single/rest: rest rmse", "--only", "single")
     check(1, "There is no set rest", "--only", "rest")

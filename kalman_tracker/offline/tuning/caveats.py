@@ -36,7 +36,14 @@ def _hidden_errors(estimate: Estimate) -> Iterator[str]:
             f"The noise that {named} shows is taken for its whole error. {_SLOW}: if there is "
             "one, add it as bias.variance."
         )
-    if named := _named(u, found.unchecked & found.persisting & ~found.kept & ~found.unmodelled):
+    if named := _named(u, found.unsized):
+        yield (
+            f"The errors of {named} change too slowly for this recording to tell them from motion. "
+            "No R or Q is lowered, and a constant bias.variance covers them. They may be larger "
+            f"still: {_BY_TRUTH}."
+        )
+    is_explained = found.kept | found.unmodelled | found.unsized
+    if named := _named(u, found.unchecked & found.persisting & ~is_explained):
         yield f"The errors of {named} persist. {_SLOW}, so they may be larger still: {_BY_TRUTH}."
     if named := _named(u, found.unmodelled & found.diluted):
         yield (
@@ -60,12 +67,12 @@ def caveats(estimate: Estimate, values: Mapping[str, Any]) -> Iterator[str]:
         yield "Where two sensors only disagree, the file's first is taken to have no offset."
     for sensor, fields in estimate.constant.items():
         yield f"{sensor} always has the same {' and '.join(fields)}, which the fit left out."
-    if found.is_gauss_markov and not found.unmodelled.any():
+    if found.is_gauss_markov and not found.is_held:
         yield (
             "Targets keep turning or speeding up for longer than the motion model allows. R was "
             "fitted with room for that; a model with acceleration or turn rate may track better."
         )
     has_tails = TAILS in values or u.settings.filter.degrees_of_freedom is not None
-    if math.isfinite(found.freedom) and not has_tails and not found.unmodelled.any():
+    if math.isfinite(found.freedom) and not has_tails and not found.is_held:
         yield f"The noise has heavy tails. Without {TAILS}, R covers them, and the gate the rest."
     yield from _hidden_errors(estimate)

@@ -31,6 +31,12 @@ class Conclusion(NamedTuple):
     kept: Mask  # ...and the file's total variance was kept, as `bias.variance`
     diluted: Mask  # see `diluted_fields`
     unmodelled: Mask  # a bias is out of reach, so neither their R nor any Q was lowered
+    unsized: Mask  # nor here, where the error is too slow to be sized, and is taken as constant
+
+    @property
+    def is_held(self) -> bool:
+        """Whether the file's noise was kept from falling."""
+        return bool((self.unmodelled | self.unsized).any())
 
 
 def may_persist(unknowns: Unknowns) -> Mask:
@@ -63,10 +69,12 @@ def white_noise(plain: Fitter, fit: Fit) -> Conclusion:
     smooth = fit_gauss_markov(plain, fit := plain.refit(fit))
     found, determined = _settled(plain, fit, smooth[1] if smooth else fit)
     none = np.zeros(len(plain.unknowns.fields), dtype=bool)
-    return Conclusion(found.guess, found.errors, determined, bool(smooth), math.inf, *[none] * 5)
+    return Conclusion(found.guess, found.errors, determined, bool(smooth), math.inf, *[none] * 6)
 
 
-def _fitted(plain: Fitter, white: Fit, may_shift: Mask, is_possible: Mask) -> tuple[Fit, Mask]:
+def _fitted(
+    plain: Fitter, white: Fit, may_shift: Mask, is_possible: Mask, unchecked: Mask
+) -> tuple[Fit, Mask]:
     """The likeliest error model, and the fields whose errors persist, in it or not."""
     u = plain.unknowns
     is_open = (plain.likelihood.noise.counts > 0) & u.unpinned("variance")
@@ -74,14 +82,15 @@ def _fitted(plain: Fitter, white: Fit, may_shift: Mask, is_possible: Mask) -> tu
     # An offset along the target's path looks like one in time, so both are free until the end.
     clocks = u.mask(u.offsets, u.common_offset) & np.isfinite(white.errors)
     fit = fitter.refit(fit, free=fit.free | clocks)
-    fit = error_model.with_offsets(fitter, fit, may_shift)
-    found, allowed = error_model.persistence(fitter, fit, is_open), is_open & is_possible
-    fit = error_model.with_persistence(fitter, fit, found, allowed)
+    shifted = error_model.with_offsets(fitter, fit, may_shift)
+    found, allowed = error_model.persistence(fitter, shifted, is_open), is_open & is_possible
+    fit = error_model.with_persistence(fitter, shifted, found, allowed)
     if fit.free[u.variance].any():  # which may have hidden an offset, or another field's
         fit = error_model.without_doubtful_offsets(fitter, fit)
         fit = error_model.with_offsets(fitter, fit, may_shift)
         more = error_model.persistence(fitter, fit, allowed)
         fit = error_model.with_persistence(fitter, fit, more, allowed)
+        fit = error_model.with_shorter_times(fitter, fit, shifted, ~unchecked)
     if clocks.any():
         fit = fitter.refit(fitter.with_sure_offsets(fit))
     is_stated = math.isfinite(u.stated[u.tails])
@@ -97,7 +106,9 @@ def with_error_model(plain: Fitter, fit: Fit) -> Conclusion:
     diluted, unchecked = diluted_fields(plain.likelihood), unchecked_fields(plain, white.guess)
     heard, is_possible = noise.counts > 0, may_persist(u) & ~diluted
     may_shift = heard & ~diluted & ~unchecked & u.unpinned("mean")
-    fit, persisting = _fitted(plain, white, may_shift, is_possible)
+    fit, persisting = _fitted(plain, white, may_shift, is_possible, unchecked)
+    has_truth = any(np.isfinite(rows.truth).any() for rows in plain.likelihood.parts)
+    unsized = error_model.too_slow(plain, fit) & unchecked & (not has_truth)
     is_smooth = bool(fit.free[u.smoothness])
     fit, determined = _settled(plain, white, fit)
 
@@ -107,14 +118,13 @@ def with_error_model(plain: Fitter, fit: Fit) -> Conclusion:
     is_real = math.isfinite(freedom) or persisting.any() or is_filtered.any()
     doubted = heard & u.unpinned("variance") & (is_real or u.biased(u.stated).any())
     unmodelled = doubted & ~is_possible & (persisting | diluted | unchecked)
-    guess = with_tails_in_R(u, _no_surer(u, fit.guess, unmodelled))
-    # The track follows part of an error that persists, so its likeliest variance is too small.
-    margins = fit.errors[u.variance]
-    guess[u.variance] += np.where(np.isfinite(margins), np.minimum(margins, WEAK), 0.0)
+    guess = _with_margins(u, fit, freedom if persisting.any() else math.inf)
+    guess = with_tails_in_R(u, _no_surer(u, guess, unmodelled | unsized))
+    guess = _with_constant_errors(plain, guess, unsized)
     is_short = noise.total(guess) < _SHORTFALL * noise.total(u.stated)
     kept = doubted & is_possible & unchecked & is_short
     guess = _with_total(plain, guess, kept)
-    fields = (persisting, unchecked, kept, diluted, unmodelled)
+    fields = (persisting, unchecked, kept, diluted, unmodelled, unsized)
     return Conclusion(guess, fit.errors, determined, is_smooth, freedom, *fields)
 
 
@@ -141,6 +151,33 @@ def _with_total(fitter: Fitter, guess: Floats, fields: Mask) -> Floats:
         u.unpinned("time")[fields], wanted - guess[u.variance[fields]], 0.0
     )
     guess[u.variance[fields]] = wanted
+    return guess
+
+
+def _with_margins(unknowns: Unknowns, fit: Fit, freedom: float) -> Floats:
+    """Raise the variances that the likelihood makes too small.
+
+    The track follows part of an error that persists. And a fit with tails takes every jump of the
+    target, or of such an error, for an outlier: both get the variance that the tails add.
+    """
+    u, guess = unknowns, fit.guess.copy()
+    tails = -math.log1p(-2 / max(freedom, error_model.HEAVIEST))
+    errors = fit.errors[u.variance]
+    guess[u.variance] += np.where(np.isfinite(errors), np.clip(errors, tails, max(tails, WEAK)), 0)
+    guess[u.process] = np.where(guess[u.process], u.scaled(guess, math.exp(tails))[u.process], 0.0)
+    return guess
+
+
+def _with_constant_errors(fitter: Fitter, guess: Floats, fields: Mask) -> Floats:
+    """Make these sensors' errors constant, and as large as they grow within the recording.
+
+    They then widen the covariance, and do not move the estimate.
+    """
+    u, guess = fitter.unknowns, guess.copy()
+    own = np.array([fields[u.of(name)].any() for name, _ in u.fields])
+    own &= u.unpinned("time") & u.unpinned("variance") & np.isfinite(guess[u.time])
+    guess[u.variance[own]] -= np.maximum(guess[u.time[own]] - math.log(fitter.span), 0.0)
+    guess[u.time[own]] = np.inf
     return guess
 
 

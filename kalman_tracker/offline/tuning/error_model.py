@@ -18,6 +18,8 @@ _FAVOUR = 0.95  # on the significance of a sensor's offset, against the next one
 _TRIAL_TIMES = (5.0, 50.0)  # in periods of the sensor
 _TRIAL_SHARE = 1e-3  # of R
 _WORTHWHILE = _SURE**2 / 2 + 2  # a gain in log likelihood, for a variance and its time
+_REPEATS = 10  # correlation times, that a recording needs to show an error's variance
+_NEARLY = 0.9  # of the gain in log likelihood over white noise
 
 
 class Persistence(NamedTuple):
@@ -72,8 +74,7 @@ def persistence(fitter: Fitter, fit: Fit, allowed: Mask) -> Persistence:
     """A score test of each field, for a short and a long correlation time."""
     u, noise = fitter.unknowns, fitter.likelihood.noise
     new, white = allowed & ~u.biased(fit.guess), noise.white(fit.guess)
-    span = sum(float(own.dt.sum()) for own in fitter.likelihood.segments)
-    periods = max(span, 1e-3) / np.maximum(noise.counts, 1)
+    periods = fitter.span / np.maximum(noise.counts, 1)
     start, best = fit.guess.copy(), np.full(len(new), _SURE)
     for scans in _TRIAL_TIMES if new.any() else ():
         trial = fit.guess.copy()
@@ -87,7 +88,7 @@ def persistence(fitter: Fitter, fit: Fit, allowed: Mask) -> Persistence:
         start[u.time[better]] = trial[u.time[better]]
     # An earlier fit, at which the rows were linearised, is the better start.
     origin, fields = fitter.likelihood.origin, best > _SURE
-    if (earlier := fields & u.biased(origin)).any():
+    if (earlier := fields & u.biased(origin) & np.isfinite(origin[u.time])).any():
         start = np.where(u.mask(u.variance[earlier], u.time[earlier], u.noises), origin, start)
     return Persistence(fields, start)
 
@@ -114,6 +115,28 @@ def with_persistence(fitter: Fitter, fit: Fit, found: Persistence, allowed: Mask
     )
     trial = fitter.refit(fit, guess, fit.free | freed_biases(fitter, guess, new))
     return trial if trial.cost < fit.cost - _WORTHWHILE else fit
+
+
+def too_slow(fitter: Fitter, fit: Fit) -> Mask:
+    """The fields whose fitted error takes too long for the recording to show its size."""
+    u = fitter.unknowns
+    is_slow: Mask = fit.guess[u.time] > math.log(fitter.span / _REPEATS)
+    return is_slow & fit.free[u.variance] & fit.free[u.time]
+
+
+def with_shorter_times(fitter: Fitter, fit: Fit, white: Fit, allowed: Mask) -> Fit:
+    """Prefer a time that the recording can show, if it explains nearly as much.
+
+    The data give a slow error's drift, and hardly its size. Too large a one lets the track wander.
+    """
+    u, guess = fitter.unknowns, fit.guess.copy()
+    if not (slow := too_slow(fitter, fit) & allowed).any():
+        return fit
+    longest = math.log(fitter.span / _REPEATS)
+    guess[u.variance[slow]] -= guess[u.time[slow]] - longest
+    guess[u.time[slow]] = longest
+    trial = fitter.refit(fit, guess, fit.free & ~u.mask(u.time[slow]))
+    return trial if white.cost - trial.cost > _NEARLY * (white.cost - fit.cost) else fit
 
 
 def with_likeliest_tails(fitter: Fitter, fit: Fit, may_be_gaussian: bool) -> Fit:

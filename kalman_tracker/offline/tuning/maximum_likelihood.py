@@ -77,6 +77,7 @@ class Fitter:
         self.likelihood, self.unknowns, u = likelihood, likelihood.unknowns, likelihood.unknowns
         usual, spans = likelihood.noise.total(likelihood.origin), likelihood.segments
         self.duration = max(float(np.median([own.dt.sum() for own in spans])), 1e-3)
+        self.span = max(sum(float(own.dt.sum()) for own in spans), 1e-3)  # seconds, of all tracks
         self._units, self._centre = np.ones(u.size), np.zeros(u.size)
         self._units[u.mask(u.offsets, u.common_offset, u.truth_offset)] = _OFFSET_UNIT
         self._units[u.mean], self._centre[u.mean] = np.sqrt(usual), u.stated[u.mean]

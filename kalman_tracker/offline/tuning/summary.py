@@ -132,7 +132,7 @@ def _noise_warnings(fit: NoiseFit, result: Result) -> Iterator[str]:
         yield fit.retreat
     elif result.tracks and (harm := fit.after.harm(fit.before)):
         yield f"The fitted noise was kept for its HOTA, but on the held-out data {harm}."
-    unfitted = fit.estimate.found.unmodelled.any()
+    unfitted = fit.estimate.found.is_held
     if fit.has_truth and not fit.after.accuracy.truths:
         yield "The last fifth of the recording has no truth, so the new values are unchecked by it."
     for name, sums in fit.after.sensors.items():

@@ -29,7 +29,7 @@ _INNOVATIONS = 0.1  # their weight beside the truth's: they settle what that lea
 _NEAR = 1.5  # the sigma of a log variance about the innovations' value
 _BLOCKS = 12
 _NEGLIGIBLE = 0.1  # of R, for a variance that persists
-_INSIDE = 0.95
+_INSIDE, _ROOMY = 0.95, 0.65
 
 
 def _compared(batch: Batch) -> Mask:
@@ -68,7 +68,11 @@ class TruthLikelihood(Likelihood):
         return Evaluation.total([own.weighted(weight) for own, weight in parts])
 
     def shortfall(self, guess: Floats) -> float:
-        """The factor on the covariance that would put 95% of true positions in its 95% region."""
+        """The factor on the covariance that puts 95% of true positions in its 95% region.
+
+        Another run will hold fewer. So it is for one standard error more, as far as the 50% region
+        then holds no more than _ROOMY.
+        """
         place, distances = np.flatnonzero(self._is_place | ~self._is_place.any()), []
         for batch in self.batches(guess):
             with np.errstate(all="ignore"):
@@ -77,8 +81,13 @@ class TruthLikelihood(Likelihood):
                 y, P = take(errors, np.flatnonzero(_compared(batch)))
                 W = whitening(P[:, 0][:, place[:, None], place])[0]
                 distances.append((apply(W, y[:, 0, place]) ** 2).sum(axis=1))
-        edge = float(np.nanquantile(np.concatenate(distances), _INSIDE))
-        return edge / chi_square.quantile(_INSIDE, len(place))
+
+        def factor(share: float, region: float) -> float:
+            edge = float(np.nanquantile(np.concatenate(distances), share))
+            return edge / chi_square.quantile(region, len(place))
+
+        more = _INSIDE + math.sqrt(_INSIDE * (1 - _INSIDE) / _INDEPENDENT)
+        return max(factor(_INSIDE, _INSIDE), min(factor(more, _INSIDE), factor(_ROOMY, 0.5)))
 
 
 def _with_offsets(likelihood: Likelihood, found: Conclusion) -> Conclusion:

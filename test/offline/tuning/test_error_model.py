@@ -121,6 +121,17 @@ def test_variance_that_innovations_cannot_show_is_kept(tmp_path):
     assert new[1] > 0.95
 
 
+def test_an_error_too_slow_for_the_recording_widens_the_covariance_and_moves_nothing(tmp_path):
+    run = drifting(600, white=0.01, variance=4.0, time=60.0, density=1e-4)
+    values = gps_values(0.1, 0.001)
+    result, settings = tuned(tmp_path, run, values)
+    assert "too slowly for this recording" in text(result)
+    assert "sensors.gps.bias.time" not in result.values
+    old, new = accuracy(Settings.from_values(values), run), accuracy(settings, run)
+    assert new[0] < 1.1 * old[0]
+    assert new[1] > old[1]
+
+
 def test_a_pinned_bias_says_that_there_is_none(tmp_path):
     values = tuned(tmp_path, *slowly_drifting(), ["*.bias"])[0].values
     assert values["sensors.gps.R"] < 0.005
