@@ -5,7 +5,10 @@
     frame: map
     targets: single
     constants:
-      sigma: 0.1              # m, of a range
+      sigma: 0.1              # m, the white noise of a range
+      drift: 0.15             # m, the error that lasts while the path to an anchor stays the same
+    filter:
+      degrees_of_freedom: 4.0 # a blocked path gives outliers
     motion:
       model: constant_velocity
       axes: x y               # the tag is at z = 0; an anchor above it is written x y z
@@ -18,6 +21,7 @@
         model: anchors
         map.a: 0 0
         R: sigma^2
+        bias: {variance: drift^2, time: 30.0}
         gate: 0.999
       b:
         topic: ranges/b
@@ -26,6 +30,7 @@
         model: anchors
         map.b: 10 0
         R: sigma^2
+        bias: {variance: drift^2, time: 30.0}
         gate: 0.999
       c:
         topic: ranges/c
@@ -34,6 +39,7 @@
         model: anchors
         map.c: 10 10
         R: sigma^2
+        bias: {variance: drift^2, time: 30.0}
         gate: 0.999
       d:
         topic: ranges/d
@@ -42,4 +48,5 @@
         model: anchors
         map.d: 0 10
         R: sigma^2
+        bias: {variance: drift^2, time: 30.0}
         gate: 0.999

@@ -17,7 +17,7 @@ def test_the_landmarks_preset_gives_the_pose_that_python_gives(ros):
         publishers[topic].publish(data)
         states.wait(count)
     [live] = messages.read_cloud(states.raw[-1])
-    expected = in_python(Tracker.from_yaml("landmarks"), events)[-1]
+    expected = in_python(Tracker.from_dict(PRESET.given), events)[-1]
     assert [live["x_float64"], live["y_float64"], live["yaw"]] == pytest.approx(expected.means[0])
     assert live["cov_yaw_yaw"] == pytest.approx(expected.covariances[0, 2, 2])
     assert states.messages[-1].header.frame_id == "map"

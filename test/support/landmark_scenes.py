@@ -6,7 +6,16 @@ from kalman_tracker.parameters.files import load_settings
 from support import messages
 from support.rig import ns, turn
 
-PRESET = load_settings("landmarks")
+# With the noise of these scenes, which is white and Gaussian.
+PRESET = load_settings("landmarks").changed(
+    {
+        "filter.degrees_of_freedom": None,
+        "motion.noise": "0.01 0.001 0.001",
+        "sensors.features.R": "0.1^2",
+        "sensors.features.bias.variance": None,
+        "sensors.features.bias.time": None,
+    }
+)
 MAP = PRESET.sensors["features"].map
 SPEED, TURN_RATE, DT = 1.5, 0.5, 0.1
 

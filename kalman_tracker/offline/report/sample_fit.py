@@ -172,7 +172,7 @@ class SampleFit:
 
     def _fit(self) -> None:
         with closing(Workers(1)) as workers:
-            estimation = Estimation(self._start, Pins(()), workers, self._read)
+            estimation = Estimation(self._start, Pins(()), workers, self._read, is_rough=True)
             self.estimate = estimate = estimation.run(lambda _: self._tick())
         self.reference, self.fitted = estimate.reference, self._runs_at(estimate.found.guess)
 

@@ -78,7 +78,8 @@ def judged_by_truth(found: Sequence[ReportFinding], metrics: TruthMetrics) -> li
     may_rise = bool(too_sure) or max(ratios.values()) > _ROOM
     may_fall = not too_sure and max(place) < _ROOM
     borne_out = {
-        **dict.fromkeys(("noisier", "wilder", "larger", "persistent", "correlated"), may_rise),
+        **dict.fromkeys(("noisier", "wilder", "larger"), may_rise),
+        **dict.fromkeys(("persistent", "correlated"), bool(too_sure) or np.mean(place) > _ROOM),
         **dict.fromkeys(("quieter", "smaller"), may_fall and max(place) < 1 / _ROOM),
         "calmer": may_fall and min(ratios.values()) < 1 / _ROOM,
     }

@@ -16,7 +16,7 @@ from kalman_tracker.offline.tuning.conclusion import Conclusion, white_noise, wi
 from kalman_tracker.offline.tuning.error_model import HEAVIEST
 from kalman_tracker.offline.tuning.excerpts import Excerpt, without_constants
 from kalman_tracker.offline.tuning.far_detections import beside_false_detections
-from kalman_tracker.offline.tuning.likelihood import Likelihood
+from kalman_tracker.offline.tuning.likelihood import SEGMENT, Likelihood
 from kalman_tracker.offline.tuning.linearisation import PROBE, Lineariser, LinearSteps, Probes
 from kalman_tracker.offline.tuning.maximum_likelihood import CONVERGED, Fit, Fitter
 from kalman_tracker.offline.tuning.scale_search import rough_guess
@@ -37,9 +37,8 @@ STAGES = ("finding the scale", "fitting a sample", "fitting")
 _SEARCH_HEAD, _SAMPLE_HEAD = (25, 50), (50, 200)  # scans and detections of each sensor
 _MOST_ROUNDS, _BRIEF_ROUNDS = 8, 2
 _FIRST_SCANS, _ROUGHLY = 400, 1.0  # the least of a first round, and its tolerance
-_AT_REST = math.log(
-    0.1
-)  # the least factor on Q after those, in which the target may not have moved
+_SHORT_SEGMENT = 200  # rows
+_AT_REST = math.log(0.1)  # the least factor on Q after a first round: the target may not have moved
 _LEAST_MEASUREMENTS = 30
 _SETTLED = 0.2  # a change in a log variance that leaves the association as it is
 _SETTLED_OFFSET = 0.002  # seconds
@@ -129,13 +128,15 @@ class Estimation:
         workers: Workers,
         read: Callable[[Settings], Sequence[Excerpt]],
         is_brief: bool = False,
+        is_rough: bool = False,
     ):
         """`read` gives the excerpts to fit. It is asked again if a time offset moves them.
 
-        A brief fit is of white noise only, and stops before it has settled.
+        A brief fit is of white noise only, and stops before it has settled. A rough one is
+        whole, and quicker: it finds what is wrong, with less precise values.
         """
         self._settings, self._pins, self._workers, self._source = settings, pins, workers, read
-        self._is_brief = is_brief
+        self._is_brief, self._is_rough = is_brief, is_rough
         self._read(settings)
         self._reference, timed = self._clocks()
         self._unknowns = Unknowns(Tunables(settings, pins, timed))
@@ -254,7 +255,10 @@ class Estimation:
         if (hits := sum(int(part.hit.sum()) for part in parts)) < _LEAST_MEASUREMENTS:
             return None
         self._begin(stage)
-        fit = (fitter := Fitter(Likelihood(parts, u, guess, workers), tolerance)).fit(start)
+        longest, tolerance = (_SHORT_SEGMENT, _ROUGHLY) if self._is_rough else (SEGMENT, tolerance)
+        fit = (fitter := Fitter(Likelihood(parts, u, guess, workers, longest), tolerance)).fit(
+            start
+        )
         if self._ungated and (robust := beside_false_detections(fitter.likelihood, fit.guess)):
             fit = (fitter := Fitter(robust, tolerance)).fit(fit.guess)
         own, tolerances = (

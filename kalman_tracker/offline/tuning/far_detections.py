@@ -52,7 +52,7 @@ def beside_false_detections(likelihood: Likelihood, guess: Floats) -> Likelihood
         rows._replace(false=np.where(rows.hit, floors[rows.sensor], -np.inf))
         for rows in likelihood.parts
     ]
-    return Likelihood(parts, u, likelihood.origin, likelihood.workers)
+    return likelihood.of(parts)
 
 
 def locking_gates(likelihood: Likelihood, guess: Floats) -> Iterator[str]:

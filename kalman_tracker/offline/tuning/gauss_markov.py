@@ -8,7 +8,6 @@ small. So R is fitted once more with time-correlated process noise beside the wh
 import numpy as np
 
 from kalman_tracker.arrays import Floats
-from kalman_tracker.offline.tuning.likelihood import Likelihood
 from kalman_tracker.offline.tuning.linearisation import LinearSteps
 from kalman_tracker.offline.tuning.maximum_likelihood import Fit, Fitter
 
@@ -53,7 +52,7 @@ def fit_gauss_markov(white: Fitter, plain: Fit) -> tuple[Fitter, Fit] | None:
     if is_steered or parts[0].F.shape[-1] > _MOST_STATES or parts[0].weights.shape[1] > 1:
         return None
     augmented = [_augmented(part, plain.guess[u.process] - origin[u.process]) for part in parts]
-    fitter = Fitter(Likelihood(augmented, u, origin, likelihood.workers), white.tolerance)
+    fitter = Fitter(likelihood.of(augmented), white.tolerance)
     if fitter.cost(plain.guess) > plain.cost - 1:
         return None
     fit = fitter.refit(plain, free=plain.free | u.mask(u.smoothness))

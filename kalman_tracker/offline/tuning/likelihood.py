@@ -19,7 +19,7 @@ from kalman_tracker.offline.tuning.trial_filter import Predictions, run_filter, 
 from kalman_tracker.offline.tuning.unknowns import Unknowns
 from kalman_tracker.offline.tuning.workers import Workers
 
-_SEGMENT, _BLOCK = 600, 100  # rows
+SEGMENT, _BLOCK = 600, 100  # rows
 _MOST_ROWS = 25_000  # enough for 1%; further segments are left out
 _BATCH = 1500  # segments times guesses: larger batches fall out of the cache
 _DELTA = 1e-6
@@ -69,15 +69,25 @@ class Likelihood:
     """Of the innovations under any guess, from rows that were linearised at `origin`."""
 
     def __init__(
-        self, parts: Sequence[LinearSteps], unknowns: Unknowns, origin: Floats, workers: Workers
+        self,
+        parts: Sequence[LinearSteps],
+        unknowns: Unknowns,
+        origin: Floats,
+        workers: Workers,
+        longest: int = SEGMENT,
     ):
-        segments = segments_of(parts, _SEGMENT)
+        """Segments of fewer rows than `longest` are quicker, and show less of a slow error."""
+        segments, self._longest = segments_of(parts, longest), longest
         segments = segments[:: -(-sum(len(own.hit) for own in segments) // _MOST_ROWS)]
         self.segments = sorted(segments, key=lambda own: -len(own.hit))
         self.parts, self.unknowns, self.origin, self.workers = parts, unknowns, origin, workers
         self.noise = FieldNoise(self.segments, unknowns, origin)
         self.block = _BLOCK
         self._batches: dict[tuple[object, ...], list[Batch]] = {}
+
+    def of(self, parts: Sequence[LinearSteps]) -> "Likelihood":
+        """The same, of other rows."""
+        return Likelihood(parts, self.unknowns, self.origin, self.workers, self._longest)
 
     def batches(self, guess: Floats, width: int = 1) -> list[Batch]:
         """For so many guesses with the biases of this one."""
