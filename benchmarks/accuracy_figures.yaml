@@ -92,19 +92,33 @@ single/uwb_outdoor_blocked_3:
 single/uwb_outdoor_clear_1:
   uwb_outdoor_clear_1: {covered: 1.0, rmse: 0.77397, in95: 0.38358}
 tuned-to-truth/gnss_berlin:
-  gnss_berlin/tuned: {covered: 1.0, rmse: 38.187, in95: 0.99275, in50: 0.53623}
+  gnss_berlin/tuned: {covered: 1.0, rmse: 30.702, in95: 0.92609, in50: 0.32464}
 tuned-to-truth/landmarks_6_1:
-  landmarks_6_1/tuned: {covered: 1.0, rmse: 0.1302, in95: 0.93298, in50: 0.47008}
+  landmarks_6_1/tuned: {covered: 1.0, rmse: 0.13017, in95: 0.93442, in50: 0.47104}
 tuned-to-truth/landmarks_7_3:
-  landmarks_7_3/tuned: {covered: 0.99931, rmse: 0.17096, in95: 0.87212, in50: 0.52939}
+  landmarks_7_3/tuned: {covered: 0.99931, rmse: 0.17082, in95: 0.92265, in50: 0.56927}
 tuned-to-truth/slam_xyz:
-  slam_xyz/tuned: {covered: 0.99749, rmse: 0.014255, in95: 0.98492, in50: 0.6407}
+  slam_xyz/tuned: {covered: 0.99749, rmse: 0.014234, in95: 0.98995, in50: 0.64573}
 tuned-to-truth/uwb_indoor_first:
-  uwb_indoor_first/tuned: {covered: 1.0, rmse: 0.1333, in95: 0.96731, in50: 0.60769}
+  uwb_indoor_first/tuned: {covered: 1.0, rmse: 0.13403, in95: 0.97372, in50: 0.6641}
 tuned-to-truth/uwb_outdoor_blocked_3:
-  uwb_outdoor_blocked_3/tuned: {covered: 0.99775, rmse: 0.29402, in95: 0.91079, in50: 0.60483}
+  uwb_outdoor_blocked_3/tuned: {covered: 0.99775, rmse: 0.29406, in95: 0.94718, in50: 0.67279}
 tuned-to-truth/uwb_outdoor_clear_1:
-  uwb_outdoor_clear_1/tuned: {covered: 0.99811, rmse: 0.46704, in95: 0.93028, in50: 0.71615}
+  uwb_outdoor_clear_1/tuned: {covered: 0.99811, rmse: 0.46865, in95: 0.93834, in50: 0.75053}
+tuned/gnss_berlin:
+  gnss_berlin/tuned: {covered: 1.0, rmse: 31.623, in95: 0.55078, in50: 0.28762}
+tuned/landmarks_6_1:
+  landmarks_6_1/tuned: {covered: 1.0, rmse: 0.20055, in95: 0.95816, in50: 0.59103}
+tuned/landmarks_7_3:
+  landmarks_7_3/tuned: {covered: 1.0, rmse: 0.17393, in95: 0.94191, in50: 0.61857}
+tuned/slam_xyz:
+  slam_xyz/tuned: {covered: 1.0, rmse: 0.014313, in95: 0.9969, in50: 0.63876}
+tuned/uwb_indoor_first:
+  uwb_indoor_first/tuned: {covered: 1.0, rmse: 0.15263, in95: 0.94639, in50: 0.58512}
+tuned/uwb_outdoor_blocked_3:
+  uwb_outdoor_blocked_3/tuned: {covered: 1.0, rmse: 0.39373, in95: 0.26841, in50: 0.10262}
+tuned/uwb_outdoor_clear_1:
+  uwb_outdoor_clear_1/tuned: {covered: 1.0, rmse: 0.77397, in95: 0.38358, in50: 0.13589}
 with-camera/kitti:
   car: {HOTA: 81.2, MOTA: 87.5, IDSW: 21}
   pedestrian: {HOTA: 61.26, MOTA: 64.9, IDSW: 0}

@@ -15,13 +15,24 @@ from launch.event_handlers import OnProcessIO
 from launch.logging import launch_config
 from launch_ros.actions import Node
 
-from kalman_tracker.launching.plan import ARGUMENTS, Plan
+from kalman_tracker.launching.plan import Plan
 from kalman_tracker.launching.supervision import NodeOutput
 from kalman_tracker.node.main import SUPERVISED
 from kalman_tracker.parameters.files import NODE_NAME
 
 RVIZ_CONFIG = Path(__file__).parents[1] / "rviz" / "tracker.rviz"
 BAG_DELAY = 2.5  # seconds for RViz to open, or for a lifecycle manager to act
+
+# name: (default, description); no default means that it is required
+ARGUMENTS = {
+    "params_file": (None, "A parameter file, or the name of a preset."),
+    "namespace": ("", "The namespace of the tracker and RViz."),
+    "namespaced_tf": ("auto", "Remap /tf into the namespace. auto goes by the bag's topics."),
+    "use_sim_time": ("auto", "Follow /clock. auto is true with a bag, else as in the file."),
+    "autostart": ("true", "Configure and activate. false leaves that to a lifecycle manager."),
+    "rviz": ("false", "Start RViz."),
+    "bag": ("", "A bag to play, with /clock."),
+}
 
 
 def viewer(plan):

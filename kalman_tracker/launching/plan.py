@@ -11,21 +11,12 @@ from kalman_tracker.offline.bags.names import RecordedNames
 from kalman_tracker.parameters import files
 from kalman_tracker.parameters.settings import Settings
 
-# name: (default, description); no default means that it is required
-ARGUMENTS = {
-    "params_file": (None, "A parameter file, or the name of a preset."),
-    "namespace": ("", "The namespace of the tracker and RViz."),
-    "namespaced_tf": ("auto", "Remap /tf into the namespace. auto goes by the bag's topics."),
-    "use_sim_time": ("auto", "Follow /clock. auto is true with a bag, else as in the file."),
-    "autostart": ("true", "Configure and activate. false leaves that to a lifecycle manager."),
-    "rviz": ("false", "Start RViz."),
-    "bag": ("", "A bag to play, with /clock."),
-}
+_CAN_BE_AUTO = ("namespaced_tf", "use_sim_time")
 
 
 def _flag(given: Mapping[str, str], name: str) -> bool | None:
     """Read a true or false argument as launch's own conditions do. None is auto."""
-    word, can_be_auto = given[name].lower(), ARGUMENTS[name][0] == "auto"
+    word, can_be_auto = given[name].lower(), name in _CAN_BE_AUTO
     if word == "auto" and can_be_auto:
         return None
     if word not in ("true", "1", "false", "0"):

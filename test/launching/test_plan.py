@@ -1,5 +1,6 @@
 """What the launch file decides, without `launch`."""
 
+import ast
 import os
 from pathlib import Path
 
@@ -7,11 +8,17 @@ import pytest
 import yaml
 
 from kalman_tracker.errors import TrackerError
-from kalman_tracker.launching.plan import ARGUMENTS, Plan
+from kalman_tracker.launching.plan import Plan
 from kalman_tracker.launching.supervision import NodeOutput
 from kalman_tracker.node.main import FAILED, STARTED
 from kalman_tracker.parameters.files import load_settings, presets
 from support.installs import ROOT
+
+[ARGUMENTS] = (
+    ast.literal_eval(node.value)
+    for node in ast.parse((ROOT / "launch" / "tracker.launch.py").read_text()).body
+    if ast.unparse(node).startswith("ARGUMENTS =")
+)
 
 # As `ros2 bag info` of Jazzy prints it:
 INFO = """Files:             run.mcap

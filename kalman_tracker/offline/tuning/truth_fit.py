@@ -29,7 +29,8 @@ _INNOVATIONS = 0.1  # their weight beside the truth's: they settle what that lea
 _NEAR = 1.5  # the sigma of a log variance about the innovations' value
 _BLOCKS = 12
 _NEGLIGIBLE = 0.1  # of R, for a variance that persists
-_INSIDE, _ROOMY = 0.95, 0.65
+_INSIDE = 0.95
+_ROOMY = 0.5 + 2 * math.sqrt(0.25 / _INDEPENDENT)  # two standard errors over a half
 
 
 def _compared(batch: Batch) -> Mask:
