@@ -39,6 +39,7 @@ class InputCounters:
         """Count from zero."""
         self.counts: Counts = defaultdict(float)
         self.causes: dict[str, str] = {}  # the latest explanation for each kind of count
+        self.other_frames: set[str] = set()  # some that came, but are not in `frames`
         self.heard = elapsed  # when the last message came, or counting began
         self.period = 0  # between the last two messages
         self.offset = 0  # of the last refused stamp, from the present
@@ -54,6 +55,10 @@ class InputCounters:
         """Count one fault, and keep its explanation."""
         self.counts[kind] += 1
         self.causes[kind] = cause[:1000]  # it may quote a garbled message
+
+    def pass_over(self, frames: list[str]) -> None:
+        """Note transforms that the input does not track."""
+        self.other_frames.update(name[:80] for name in frames[: 12 - len(self.other_frames)])
 
     def receive(self, elapsed: int) -> None:
         """Count a message."""

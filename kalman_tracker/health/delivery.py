@@ -71,11 +71,14 @@ class DeliveryCheck:
             cure = "check that its source is running"
             if counters.publisher_types == []:
                 cure = "it has no publisher, so start one"
-            yield Problem(
-                WARN,
-                "silent" if quiet > SILENCE else "waiting",
-                f"No message on {topic} {since}: {cure}, or correct {key}.topic.",
-            )
+            text = f"No message on {topic} {since}: {cure}, or correct {key}.topic."
+            if counters.other_frames:
+                text = (
+                    f"No frame like {' '.join(self._input.frames)} on {topic} {since}, but others, "
+                    f"such as {' '.join(sorted(counters.other_frames))}: {cure}, or correct "
+                    f"{key}.frames."
+                )
+            yield Problem(WARN, "silent" if quiet > SILENCE else "waiting", text)
 
     def _stamps(self) -> Iterator[Problem]:
         recent, key, times = self._recent, self._key, self._times

@@ -12,14 +12,14 @@ from kalman_tracker.arrays import Floats, Ints
 from kalman_tracker.errors import InputError
 from kalman_tracker.messages.cdr.reader import CdrMessage, CdrReader, number_texts, too_many
 from kalman_tracker.messages.cdr.writer import LITTLE_ENDIAN, encode, time_values
-from kalman_tracker.messages.inputs.default_paths import CLOUD, LABELS
 from kalman_tracker.messages.inputs.reading import POSITION
+from kalman_tracker.parameters.input_types import CLOUD, LABELS
 
 # RViz draws the first fields named x, y and z, and only if they are float32; sensor_msgs_py refuses
 # a name that occurs twice. So the exact position goes under these names.
 EXACT = {axis: f"{axis}_float64" for axis in POSITION}
 
-_CODES = dict(enumerate(("i1", "u1", "i2", "u2", "i4", "u4", "f4", "f8"), start=1))
+_CODES = dict(enumerate(("i1", "u1", "i2", "u2", "i4", "u4", "f4", "f8", "i8", "u8", "u1"), 1))
 _UINT32, _FLOAT32, _FLOAT64 = 6, 7, 8
 _FIXED_BYTES = 16  # x, y, z and track_id
 
@@ -58,6 +58,8 @@ class CloudReader:
                 offset, datatype = map(int, found)
                 code = _CODES.get(datatype)
                 if code is None or offset + int(code[1]) > point_step:
+                    if name not in required:
+                        continue
                     raise InputError(f"The cloud's field {source} has a bad datatype or offset.")
                 dtype = (">" if is_big else "<") + code
                 grid = np.ndarray((height, width), dtype, data, offset, (row_step, point_step))

@@ -71,7 +71,8 @@ class RawSubscriptions:
         keys[self._pipeline.settings.control.topic] = "control"
         without_tf = message_class(TF_TYPE) is None
         for wanted in self._pipeline.subscriptions:
-            if wanted.type_name != TF_TYPE or not (without_tf or self._has(wanted.topic)):
+            is_optional = wanted.type_name == TF_TYPE and wanted.topic not in keys
+            if not (is_optional and (without_tf or self._has(wanted.topic))):
                 self._subscribe(wanted, keys.get(wanted.topic, ""))
         if without_tf and (frame := self._pipeline.settings.frame):
             text = f"Only detections in the frame {frame} can be used, because "

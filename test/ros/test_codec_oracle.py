@@ -19,18 +19,15 @@ from kalman_tracker.messages.inputs.camera_info import CAMERA_INFO_TYPE
 from kalman_tracker.messages.inputs.decoder import Decoder
 from kalman_tracker.messages.outputs import encoder as outputs
 from kalman_tracker.messages.outputs.diagnostics import DIAGNOSTICS_TYPE
-from kalman_tracker.messages.tf.tf_message import TF_TYPE
+from kalman_tracker.parameters.input_types import INPUT_TYPES
 from kalman_tracker.parameters.settings import Settings
 from support import messages, ros_interfaces
 from support.published import random_tracks
 
 TYPES = [
-    *default_paths.DEFAULTS,
-    default_paths.CLOUD,
-    TF_TYPE,
+    *(name for name in INPUT_TYPES if name in layouts.BUILT_IN),
     CAMERA_INFO_TYPE,
     DIAGNOSTICS_TYPE,
-    "visualization_msgs/msg/MarkerArray",
     "rosgraph_msgs/msg/Clock",
     "team_msgs/msg/ConeArray",
 ]

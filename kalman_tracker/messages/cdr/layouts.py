@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from kalman_tracker.errors import InputError
-from kalman_tracker.messages.cdr.layout_table import TABLE
+from kalman_tracker.messages.cdr.layout_table import OTHER_PACKAGES, TABLE
 
 HEADER = "std_msgs/msg/Header"
 TIME = "builtin_interfaces/msg/Time"
@@ -69,11 +69,16 @@ def _parse_fields(type_name: str, text: str) -> tuple[Field, ...]:
     return tuple(fields) or (Field("structure_needs_at_least_one_member", "uint8"),)
 
 
-BUILT_IN: Layouts = {
-    f"{package}/msg/{name}": _parse_fields(f"{package}/{name}", text.replace(";", "\n"))
-    for package, types in TABLE.items()
-    for name, text in types.items()
-}
+def _parse_table(table: Mapping[str, Mapping[str, str]]) -> Layouts:
+    return {
+        f"{package}/msg/{name}": _parse_fields(f"{package}/{name}", text.replace(";", "\n"))
+        for package, types in table.items()
+        for name, text in types.items()
+    }
+
+
+BUILT_IN = _parse_table(TABLE)
+IF_NOT_INSTALLED = _parse_table(OTHER_PACKAGES)
 
 
 def parse_definitions(type_name: str, text: str) -> Layouts:
@@ -91,6 +96,8 @@ def _installed(type_name: str) -> tuple[Field, ...]:
         path = Path(prefix, "share", f"{type_name}.msg")
         if _TYPE_NAME.fullmatch(type_name) and os.path.isfile(path):
             return _parse_fields(type_name, path.read_text(encoding="utf-8", errors="replace"))
+    if type_name in IF_NOT_INSTALLED:
+        return IF_NOT_INSTALLED[type_name]
     raise InputError(
         f"No definition of {type_name} was found: check its spelling, and source the workspace "
         "that installs it."

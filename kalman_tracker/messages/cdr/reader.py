@@ -1,7 +1,8 @@
 """Read the values at named paths of a CDR message, a whole column at a time.
 
 A path is dotted. After an array's name, `[]` takes every element, `[2]` takes one, and `[best]`
-takes the one with the highest score.
+takes the one with the highest score. `[middle]` and `[span]` give the centre and the width of the
+interval that the elements' values cover.
 """
 
 import re
@@ -20,9 +21,10 @@ from kalman_tracker.messages.cdr.walk import Array, Chunk, Leaf, Member, TypeTre
 from kalman_tracker.parameters.declaration import suggestion
 
 PREAMBLE = 4  # the bytes that name the encoding; alignment counts from their end
-EVERY, BEST = "", "best"
+EVERY, BEST, MIDDLE, SPAN = "", "best", "middle", "span"
+_RANKS = ("score", "probability", "confidence")  # what `[best]` goes by, unless the score is there
 
-_PART = re.compile(r"(\w+)(?:\[(|best|\d{1,9})\])?")
+_PART = re.compile(r"(\w+)(?:\[(|best|middle|span|\d{1,9})\])?")
 _BYTE_ORDERS = {b"\0\0": ">", b"\0\1": "<"}
 _NATIVE = "<" if sys.byteorder == "little" else ">"
 
@@ -35,6 +37,7 @@ class Column(NamedTuple):
     leaf: Leaf
     steps: Steps
     members: tuple[str, ...] = ()  # the names within a message that is read as a block
+    bounds: str = ""  # MIDDLE or SPAN, over the last array
 
 
 class CdrReader:
@@ -46,6 +49,7 @@ class CdrReader:
         self.score: Column | None = None  # what `[best]` goes by
         self._tree = TypeTree(self.layouts, type_name)
         self._walk: Walk | None = None
+        self._ranks: dict[Array, Leaf] = {}
 
     def column(self, path: str) -> Column:
         """Prepare to read a path. A message of like numbers, as a Point, is read as a block."""
@@ -58,10 +62,16 @@ class CdrReader:
         if sum(index == EVERY for _, index in steps) > 1:
             raise InputError(f"{path} runs through two arrays: index one, as in [0] or [best].")
         self._tree.record(member.chunk)
-        for array, _ in steps:
+        for array, index in steps:
             self._tree.record(array)
+            if index == BEST and (rank := _rank(array)):
+                self._tree.record(rank.chunk)
+                self._ranks[array] = rank
         self._walk = None
-        return Column(member, steps, members)
+        bounds = [index for _, index in steps if index in (MIDDLE, SPAN)]
+        if bounds and (member.is_text or bounds != [steps[-1][1]]):
+            raise InputError(f"[{bounds[0]}] is for numbers, and for the last array of a path.")
+        return Column(member, steps, members, *bounds)
 
     def has(self, path: str) -> bool:
         """Whether the type has this path."""
@@ -89,7 +99,7 @@ class CdrReader:
                 f"These {len(data)} bytes are no whole {self.type_name}: the message is cut short, "
                 "garbled or of another type."
             ) from None
-        return CdrMessage(data, order, lists, self.score)
+        return CdrMessage(data, order, lists, self.score, self._ranks)
 
     def follow(self, path: str) -> tuple[Member, Steps]:
         """What a path leads to, and through which arrays."""
@@ -127,6 +137,12 @@ def _choices(member: Member) -> str:
     return "It is an array: add [0], [best] or []." if isinstance(member, Array) else ""
 
 
+def _rank(array: Array) -> Leaf | None:
+    members = array.element if isinstance(array.element, dict) else {}
+    leaves = [members[name] for name in _RANKS if isinstance(members.get(name), Leaf)]
+    return next((leaf for leaf in leaves if not (leaf.is_text or leaf.count)), None)
+
+
 def _as_block(members: dict[str, Any]) -> Member:
     first, *_ = leaves = list(members.values())
     for leaf in leaves:
@@ -162,9 +178,15 @@ class CdrMessage:
     """One message's bytes, known to be whole."""
 
     def __init__(
-        self, data: bytes, order: str, lists: list[list[int]], score: Column | None
+        self,
+        data: bytes,
+        order: str,
+        lists: list[list[int]],
+        score: Column | None,
+        ranks: dict[Array, Leaf],
     ) -> None:
         self._data, self._order, self._lists, self._score = data, order, lists, score
+        self._ranks = ranks
         self._starts: dict[tuple[Chunk, Steps], Ints] = {}
         self._chosen: dict[Steps, tuple[Ints | None, Mask | None]] = {(): (None, None)}
 
@@ -186,7 +208,13 @@ class CdrMessage:
 
     def numbers(self, column: Column, missing: float = np.nan) -> Floats:
         """(M,), or (M, k) for a block. `missing` stands where an index is past an array's end."""
-        return self._spread(np.asarray(self._gather(column), np.float64), column, missing)
+        values = self._bounds(column) if column.bounds else self._gather(column)
+        return self._spread(np.asarray(values, np.float64), column, missing)
+
+    def elements(self, column: Column) -> tuple[Floats, Ints]:
+        """The values of all elements of a column's last array, and how many each array has."""
+        array = column.steps[-1][0]
+        return self.numbers(Column(column.leaf, ((array, EVERY),))), _integers(self._list(array))
 
     def lacking(self, column: Column) -> Mask | None:
         """(M,): where `numbers` has put `missing`; None if nowhere."""
@@ -220,6 +248,19 @@ class CdrMessage:
         else:
             values = np.empty(0, dtype)
         return values.reshape(-1, count) if leaf.count else values
+
+    def _bounds(self, column: Column) -> Floats:
+        values, _ = self.elements(column)
+        firsts, _ = self._choose(column.steps)
+        assert firsts is not None
+        if not len(firsts):
+            return values[:0]
+        lengths = _integers(self._list(column.steps[-1][0]))
+        starts = (lengths.cumsum() - lengths)[lengths > 0]
+        rows = starts.searchsorted(firsts)
+        low, high = (extreme.reduceat(values, starts)[rows] for extreme in (np.minimum, np.maximum))
+        bounds: Floats = high - low if column.bounds == SPAN else (high + low) / 2
+        return bounds
 
     def _spread(self, values: NDArray[Any], column: Column, missing: Any) -> NDArray[Any]:
         _, present = self._choose(column.steps)
@@ -276,9 +317,11 @@ class CdrMessage:
 
     def _best(self, array: Array, firsts: Ints, lengths: Ints) -> Ints:
         score = self._score
-        if not score or not score.steps or score.steps[-1][0] is not array or not lengths.any():
+        is_scored = score and score.steps and score.steps[-1][0] is array
+        rank = score.leaf if score and is_scored else self._ranks.get(array)
+        if not rank or not lengths.any():
             return firsts
-        scores = self.numbers(Column(score.leaf, ((array, EVERY),)))
+        scores = self.numbers(Column(rank, ((array, EVERY),)))
         # A stable sort by owner, then by falling score, puts NaN last and keeps the first of a tie.
         ranked = np.lexsort((-scores, np.arange(len(lengths)).repeat(lengths)))
         best: Ints = ranked.take(firsts, mode="clip")

@@ -8,8 +8,6 @@ from kalman_tracker.messages.inputs.reading import POSITION, RATES, SIZE, TWIST,
 from kalman_tracker.models.geometry import rotations
 from kalman_tracker.tracking.scan import CARRIED
 
-_NO_FIX = -1
-
 
 def add_angles(reading: Reading) -> None:
     """Normalise the quaternions, and take from them the angles that the message does not give."""
@@ -23,14 +21,16 @@ def add_angles(reading: Reading) -> None:
 
 
 def twist_to_header_frame(reading: Reading) -> None:
-    """An Odometry's twist is along its child frame's axes: turn it as its pose says."""
+    """A twist along a body's own axes, as an Odometry has it: turn it as the pose says."""
     if reading.quaternions is None or not all(name in reading.columns for name in TWIST):
         return
-    rotation = np.zeros((6, 6))
-    rotation[:3, :3] = rotation[3:, 3:] = rotations.matrix_from_quaternion(reading.quaternions[0])
+    rotation = np.zeros((len(reading), 6, 6))
+    rotation[:, :3, :3] = rotation[:, 3:, 3:] = rotations.matrix_from_quaternion(
+        reading.quaternions
+    )
     for names in (VELOCITY, RATES):
-        vector = np.array([reading.columns[name] for name in names])
-        reading.columns.update(zip(names, rotation[:3, :3] @ vector, strict=True))
+        vectors = np.array([reading.columns[name] for name in names]).T[..., None]
+        reading.columns.update(zip(names, (rotation[:, :3, :3] @ vectors).T[0], strict=True))
     reading.twist_turn = rotation
 
 
@@ -78,7 +78,7 @@ def add_east_north_up(reading: Reading, origin: geodesy.FirstFix) -> None:
     values = {name: float(column[0]) for name, column in reading.columns.items()}
     place = values["latitude"], values["longitude"]
     position = np.full(3, np.nan)
-    if values["status"] != _NO_FIX and geodesy.is_on_earth(*place):
+    if values["status"] >= 0 and geodesy.is_on_earth(*place):  # -1 is no fix, and -2 unknown
         has_altitude = abs(values["altitude"]) < 1e8
         origin.datum = origin.datum or (*place, values["altitude"] if has_altitude else 0.0)
         altitude = values["altitude"] if has_altitude else origin.datum[2]

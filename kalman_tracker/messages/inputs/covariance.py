@@ -25,7 +25,10 @@ def stated_covariance(
 ) -> StatedCovariance:
     """For a reading whose values are rotated by `viewpoint`, if at all."""
     if not reading.covariances or not len(reading):
-        return StatedCovariance()
+        if not reading.unmeasured:
+            return StatedCovariance()
+        measured = np.array([name not in reading.unmeasured for name in fields])
+        return StatedCovariance(measured=None if measured.all() else measured)
     count, size = len(reading), len(fields)
     R, left_out = np.zeros((count, size, size)), np.zeros((count, size), dtype=bool)
     unstated, offered = np.tile(np.eye(size), (count, 1, 1)), np.zeros(size, dtype=bool)
@@ -34,10 +37,12 @@ def stated_covariance(
         T = field_rotation(names, viewpoint)
         if names == TWIST and reading.twist_turn is not None:
             T = T @ reading.twist_turn
-        T = T[[names.index(fields[row]) for row in rows]]
+        T = T[..., [names.index(fields[row]) for row in rows], :]
         R[:, rows[:, None], rows], unstated[:, rows[:, None], rows] = _rotated(block, T)
         offered[rows] = True
         left_out[:, rows] = block[:, :1, 0] == -1
+    if reading.unmeasured:
+        left_out |= [name in reading.unmeasured for name in fields]
 
     measured = _measured(fields, left_out)
     unstated *= ~left_out[:, :, None]
@@ -68,5 +73,6 @@ def _rotated(block: Floats, T: Floats) -> tuple[Floats, Floats]:
     unusable = ~((variances >= 0) & (variances < LARGEST_VALUE**2))
     if unusable.any():
         block = np.where(unusable[:, :, None] | unusable[:, None, :], 0.0, block)
-        block[(unusable @ (T * T).T > MOSTLY).any(axis=1)] = np.nan
-    return T @ block @ T.T, (T * (variances == 0)[:, None, :]) @ T.T
+        block[((T * T) @ unusable[..., None] > MOSTLY).any(axis=(1, 2))] = np.nan
+    back = T.swapaxes(-1, -2)
+    return T @ block @ back, (T * (variances == 0)[:, None, :]) @ back

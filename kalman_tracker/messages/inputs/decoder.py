@@ -12,14 +12,7 @@ from kalman_tracker.messages.cdr.reader import (
     number_texts,
 )
 from kalman_tracker.messages.inputs import conventions, default_paths
-from kalman_tracker.messages.inputs.default_paths import (
-    BOXES_3D,
-    CLOUD,
-    FIX,
-    ODOMETRY,
-    RADAR,
-    RANGE,
-)
+from kalman_tracker.messages.inputs.frame_pattern import FramePattern
 from kalman_tracker.messages.inputs.geodesy import FirstFix, is_on_earth
 from kalman_tracker.messages.inputs.reading import (
     ANGLES,
@@ -30,10 +23,24 @@ from kalman_tracker.messages.inputs.reading import (
     VELOCITY,
     Reading,
 )
+from kalman_tracker.messages.inputs.type_rules import TypeRules
 from kalman_tracker.messages.point_cloud import CloudReader
+from kalman_tracker.parameters.input_types import (
+    BOXES_3D,
+    CLOUD,
+    FIX,
+    HYPOTHESIS_POSE,
+    LABELS,
+    RADAR,
+    RANGE,
+    ROLES,
+    TF_TYPE,
+)
 from kalman_tracker.parameters.sections.inputs import InputSettings
 from kalman_tracker.parameters.sections.sensor import SensorSettings
 from kalman_tracker.tracking.where import Where
+
+_TRIANGLE = [0, 1, 2, 1, 3, 4, 2, 4, 5]  # a 3 by 3 matrix from its upper triangle, row by row
 
 
 class Decoder:
@@ -48,31 +55,39 @@ class Decoder:
         limit: int = 100_000,
         first_fix: FirstFix | None = None,
         where: Where | None = None,
+        broadcasts: bool = False,
     ) -> None:
         self.type_name = full_type_name(settings.type)
         self._key, self._settings, self._limit = key, settings, limit
         self._reader = reader = self._open(layouts)
         self._texts, self._extras = (where.texts, where.numbers) if where else ([], [])
-        default_paths.check_path_names(key, settings, self.type_name, self._texts + self._extras)
+        default_paths.check_path_names(key, settings, self._texts + self._extras)
         self._origin = self._datum() or first_fix or FirstFix()
         self._sensor = sensor = settings if isinstance(settings, SensorSettings) else None
         self._cloud = CloudReader(reader) if self.type_name == CLOUD else None
-        texts = (*default_paths.LABELS, *self._texts)
-        columns = {} if self._cloud else default_paths.find_columns(key, settings, reader, texts)
+        texts = (*LABELS, *self._texts)
+        columns, factors = (
+            ({}, {})
+            if self._cloud
+            else default_paths.find_columns(key, settings, reader, (*texts, "frame"))
+        )
         self._check_fields(columns, where)
-        self._headers = self._find_headers()
+        prefix = default_paths.array_path(key, settings, reader)
+        self._headers = self._find_headers(prefix)
+        rules = TypeRules(settings.known, reader, prefix, columns, factors)
+        self._rules = rules if rules.are_needed else None
+        self.pattern = self._find_pattern(broadcasts)
+        self._children = reader.column("transforms[].child_frame_id") if self.pattern else None
         reader.score = columns.get("score")
         self._orientation = columns.get("orientation")
-        self._numbers = {
-            n: c for n, c in columns.items() if n not in (*default_paths.ROLES, *texts)
-        }
+        self._numbers = {n: c for n, c in columns.items() if n not in (*ROLES, *texts)}
         needs_ids = (sensor and sensor.associate_by_id) or (where and "id" in where.of_the_scan)
         self._label_names = texts if needs_ids else ("class", *self._texts)
         self._labels = {name: columns[name] for name in self._label_names if name in columns}
         self._covariances = self._find_covariances(columns)
         self._hypothesis_pose: dict[str, Column] = {}
         if self.type_name == BOXES_3D and not {*POSITION, "orientation"} & {*settings.paths}:
-            paths = default_paths.HYPOTHESIS_POSE.items()
+            paths = HYPOTHESIS_POSE.items()
             self._hypothesis_pose = {n: reader.column(p) for n, p in paths if reader.has(p)}
 
     def decode(self, data: bytes) -> Reading:
@@ -89,6 +104,8 @@ class Decoder:
         reading.scores = reading.columns.pop("score", None)
         if reading.scores is not None:
             conventions.invalidate(reading, ~np.isfinite(reading.scores))
+        if self._rules:
+            self._rules.place(reading)
         return reading
 
     def _open(self, layouts: Layouts | None) -> CdrReader:
@@ -112,12 +129,12 @@ class Decoder:
 
     def _check_fields(self, columns: dict[str, Column], where: Where | None) -> None:
         key, fields = self._key, self._settings.fields
-        offered = [name for name in columns if name not in default_paths.ROLES]
+        offered = [name for name in columns if name not in ROLES]
         offered += ANGLES if "orientation" in columns else ()
-        offered += POSITION if self.type_name in (FIX, RADAR) else ()
+        offered += self._settings.known.computed
         if not fields:
             raise ParameterError(f"{key}.fields is empty: name what to take from each message.")
-        if reserved := [name for name in fields if name in default_paths.ROLES]:
+        if reserved := [name for name in fields if name in ROLES]:
             raise ParameterError(f"{key}.fields cannot have {reserved[0]}: it is no measurement.")
         if not self._cloud and (missing := [name for name in fields if name not in offered]):
             raise ParameterError(
@@ -132,14 +149,24 @@ class Decoder:
                 f"it is with {key}.paths.{missing[0]}."
             )
 
-    def _find_headers(self) -> list[HeaderColumns]:
+    def _find_pattern(self, broadcasts: bool) -> FramePattern | None:
+        key, settings = self._key, self._settings
+        if settings.frames and self.type_name != TF_TYPE:
+            raise ParameterError(f"{key}.frames is for the type {TF_TYPE}: remove it.")
+        if self.type_name == TF_TYPE and not (settings.frames or settings.is_spelled_out):
+            raise ParameterError(
+                f"{key}.frames is missing: name the child frames to track, as tag36h11:*. "
+                "The robot's own frames are in the same messages."
+            )
+        return FramePattern(settings.frames, broadcasts) if settings.frames else None
+
+    def _find_headers(self, prefix: str) -> list[HeaderColumns]:
         """The message's Header, and then its first detection's."""
         reader, members = self._reader, self._reader.layouts[self.type_name]
         own = [member.name for member in members if member.type == HEADER and not member.is_array]
-        inner = default_paths.array_path(self._key, self._settings, reader) + "header"
         return [
             HeaderColumns(reader, path)
-            for path in dict.fromkeys([*own[:1], inner])
+            for path in dict.fromkeys([*own[:1], f"{prefix}header"])
             if reader.has(f"{path}.stamp.nanosec") and reader.has(f"{path}.frame_id")
         ]
 
@@ -153,12 +180,12 @@ class Decoder:
                 names = fields
                 if count == len(full) ** 2:
                     names = full
-                elif count == 9 and (len(fields) != 3 or self.type_name == FIX):
+                elif count == 6 or (count == 9 and (len(fields) != 3 or self.type_name == FIX)):
                     names = full[:3]
-                if len(names) ** 2 != count:
+                if count not in (6, len(names) ** 2):
                     raise ParameterError(
                         f"{self._key}.paths.{role} has {count} numbers, but it must have 36 (over "
-                        f"{' '.join(full)}), {len(fields) ** 2} (over the fields) or 9."
+                        f"{' '.join(full)}), {len(fields) ** 2} (over the fields), 9 or 6."
                     )
                 blocks[names] = column
         return blocks
@@ -194,6 +221,7 @@ class Decoder:
             reading.quaternions = message.numbers(self._orientation).take(order, axis=1)
         for names, column in self._covariances.items():
             block = message.numbers(column, missing=0.0)
+            block = block[:, _TRIANGLE] if column.leaf.count == 6 else block
             reading.covariances[names] = block.reshape(-1, len(names), len(names))
         parts = [*columns.values(), *labels.values(), *reading.covariances.values()]
         if len(lengths := {len(p) for p in (*parts, reading.quaternions) if p is not None}) > 1:
@@ -202,6 +230,10 @@ class Decoder:
             )
         if self._hypothesis_pose:
             self._use_hypothesis_pose(message, reading)
+        if self._rules:
+            reading = self._rules.apply(message, reading)
+        if self._children and self.pattern:
+            reading = reading.take(self.pattern.matches(message.texts(self._children)).nonzero()[0])
         return reading
 
     def _use_hypothesis_pose(self, message: CdrMessage, reading: Reading) -> None:
@@ -233,14 +265,13 @@ class Decoder:
             reading.columns["range_rate"] = -reading.columns["range_rate"]
         if "speed" in fields and TWIST in reading.covariances:
             reading.covariances[("speed",)] = reading.covariances[TWIST][:, :1, :1]
-        if kind == ODOMETRY and self._sensor and not {*fields}.isdisjoint(TWIST):
+        body_twist = self._settings.known.body_twist and self._sensor
+        if body_twist and not {*fields}.isdisjoint(TWIST):
             conventions.twist_to_header_frame(reading)
-        elif kind == ODOMETRY and self._sensor:
+        elif body_twist:
             for name in TWIST:
                 reading.columns.pop(name, None)
             reading.covariances.pop(TWIST, None)
-        elif kind == BOXES_3D:
-            conventions.forget_empty_sizes(reading)
         elif kind == RANGE:
             conventions.drop_missing_echo(reading)
         elif kind == RADAR and not {*fields}.isdisjoint(POSITION):

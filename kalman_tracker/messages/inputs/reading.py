@@ -1,8 +1,9 @@
 """What one input message says, as arrays."""
 
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 
-from kalman_tracker.arrays import Floats, Mask, Texts
+from kalman_tracker.arrays import Floats, Ints, Mask, Texts
 
 POSITION = ("x", "y", "z")
 ANGLES = ("roll", "pitch", "yaw")
@@ -11,6 +12,11 @@ RATES = ("roll_rate", "pitch_rate", "yaw_rate")  # angular velocity about x, y a
 SIZE = ("length", "width", "height")
 POSE = POSITION + ANGLES
 TWIST = VELOCITY + RATES
+
+_BY_ROW = (
+    *("quaternions", "scores", "unscored", "classes", "identities", "twist_turn"),
+    *("frames", "stamps"),
+)
 
 
 @dataclass(eq=False, slots=True)
@@ -35,7 +41,25 @@ class Reading:
     identities: Texts | None = None  # (M,); read for `associate_by_id` and `where` only
     texts: dict[str, Texts] = field(default_factory=dict)  # the further ones that `where` needs
     covariances: dict[tuple[str, ...], Floats] = field(default_factory=dict)  # each (M, k, k)
-    twist_turn: Floats | None = None  # (6, 6): what turned the twist, but not yet its covariance
+    twist_turn: Floats | None = None  # (M, 6, 6): what turned the twist, but not its covariance
+    unmeasured: tuple[str, ...] = ()  # names for which the message says that it has no value
+    frames: Texts | None = None  # (M,), for a type whose detections name their own
+    stamps: Ints | None = None  # (M,), likewise
+    parts: Sequence["Reading"] = ()  # where those differ: a reading per detection, in its place
+    lone: bool = False  # it is such a part
 
     def __len__(self) -> int:
         return len(next(iter(self.columns.values())))
+
+    def take(self, rows: Ints) -> "Reading":
+        """A reading of some detections."""
+        taken = replace(
+            self,
+            columns={name: column[rows] for name, column in self.columns.items()},
+            texts={name: column[rows] for name, column in self.texts.items()},
+            covariances={names: block[rows] for names, block in self.covariances.items()},
+        )
+        for name in _BY_ROW:
+            if (values := getattr(self, name)) is not None:
+                setattr(taken, name, values[rows])
+        return taken

@@ -30,16 +30,18 @@ class SensorModel(Protocol):
 class ScanMaker:
     """One sensor's readings, in whatever frame, as scans in the fixed frame."""
 
-    def __init__(self, name: str, settings: Settings, model: SensorModel, is_image: bool) -> None:
+    def __init__(self, name: str, settings: Settings, model: SensorModel) -> None:
         sensor = settings.sensors[name]
         self.camera: CameraInfo | None = None
         self.unstated = False  # whether the last message had zeros for a covariance
         self._name, self._sensor, self._fixed = name, sensor, frame_name(settings.frame)
         self._in_own_frame, self._needs_camera = model.in_sensor_frame, model.needs_camera
-        self._is_image = is_image
+        self._is_image = sensor.in_pixels
         self.has_noise = model.R is not None  # to fall back to
         self._kept = tuple(dict.fromkeys((*sensor.fields, *CARRIED, *sensor.paths)))
-        self._over_ground = sensor.velocity == "over_ground"
+        self._over_ground = sensor.velocity == "over_ground" or (
+            sensor.known.over_ground and f"sensors.{name}.velocity" not in settings.given
+        )
         self._needs_velocity = not self._over_ground and (
             bool(sensor.h) or not DEPEND_ON_MOTION.isdisjoint(sensor.fields)
         )
@@ -108,6 +110,6 @@ class ScanMaker:
             stated.measured,
             viewpoint,
             rotated_by,
-            self._sensor.one_per_message,
+            self._sensor.one_per_message or reading.lone,
             reading.unscored,
         )

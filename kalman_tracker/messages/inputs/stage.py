@@ -12,8 +12,9 @@ from kalman_tracker.health.throttle import Throttle
 from kalman_tracker.messages.cdr.layouts import Layouts, full_type_name
 from kalman_tracker.messages.inputs.camera_info import decode_camera_info
 from kalman_tracker.messages.inputs.decoder import Decoder
-from kalman_tracker.messages.inputs.default_paths import BOXES_2D
+from kalman_tracker.messages.inputs.frame_pattern import OWN_PREFIX
 from kalman_tracker.messages.inputs.geodesy import FirstFix
+from kalman_tracker.messages.inputs.reading import Reading
 from kalman_tracker.messages.inputs.scans import ScanMaker, SensorModel
 from kalman_tracker.messages.tf import tf_message
 from kalman_tracker.messages.tf.buffer import MAX_FRAMES, TransformBuffer, frame_name
@@ -62,7 +63,9 @@ class InputStage:
                 limit=limits.detections,
                 first_fix=self._origin,
                 where=where_of(settings, name),
+                broadcasts=settings.output.tf,
             )
+        self._frame_topics = {s.topic for s in inputs.values() if s.frames}
         self.queue: deque[tuple[str, bytes, int]] = deque()  # input, message, time of arrival
         self._queued = dict.fromkeys(inputs, 0)
         self._overloaded = False
@@ -79,8 +82,7 @@ class InputStage:
         self.clock.window = to_nanoseconds(settings.timing.window)
         self._filter.timeout = to_nanoseconds(settings.timing.transform_timeout)
         for name in settings.sensors:
-            is_image = self._decoders[name].type_name == BOXES_2D
-            maker = ScanMaker(name, settings, models[name], is_image)
+            maker = ScanMaker(name, settings, models[name])
             maker.camera = self._makers.get(name, maker).camera
             self._makers[name] = maker
 
@@ -96,15 +98,17 @@ class InputStage:
 
     def receive(self, topic: str, data: bytes, now: int) -> None:
         """Queue a sensor's message; store a transform or a calibration at once."""
-        if topic not in self.inputs_by_topic:
+        names = self.inputs_by_topic.get(topic)
+        if names is None or topic in self._frame_topics:
             try:
-                self._store(topic, data)
+                names = self._store(topic, data)
             except InputError as error:
                 self._throttle.warn(topic, "unreadable", str(error), self.clock.elapsed)
-            return
+            if not names:
+                return
         if not self.clock.is_set:  # a first stamp waits for a second, however long the pause
             self.clock.forget_pause()
-        for name in self.inputs_by_topic[topic]:
+        for name in names:
             self.queue.append((name, data, now))
             self._queued[name] += 1
             if len(self.queue) > self._settings.limits.queue:
@@ -154,19 +158,31 @@ class InputStage:
         self._filter.release(give_up=True)
         yield from self._ready_scans()
 
-    def _store(self, topic: str, data: bytes) -> None:
+    def _store(self, topic: str, data: bytes) -> list[str]:
+        """Keep a calibration or transforms. Returns the inputs that track one of the frames."""
         self._filter.has_news = True
-        if topic in (*_SHARED_FRAMES, *_OWN_FRAMES):
-            self._store_transforms(topic, data)
-            return
-        for name, sensor in self._settings.sensors.items():
-            if sensor.camera_info == topic:
-                self._makers[name].camera = decode_camera_info(data)
+        is_tree = topic in (*_SHARED_FRAMES, *_OWN_FRAMES)
+        if not (is_tree or topic in self._frame_topics):
+            for name, sensor in self._settings.sensors.items():
+                if sensor.camera_info == topic:
+                    self._makers[name].camera = decode_camera_info(data)
+            return []
+        transforms = tf_message.decode_transforms(data)
+        if is_tree:
+            self._store_transforms(topic, transforms)
+        names = []
+        for name in self.inputs_by_topic.get(topic, ()):
+            pattern, children = self._decoders[name].pattern, [each.child for each in transforms]
+            if pattern is None or pattern.matches(children).any():
+                names.append(name)
+            else:
+                self.counters[name].pass_over(children)
+        return names
 
-    def _store_transforms(self, topic: str, data: bytes) -> None:
+    def _store_transforms(self, topic: str, transforms: list[tf_message.Transform]) -> None:
         is_moving = topic in (tf_message.MOVING_FRAMES, tf_message.OWN_MOVING_FRAMES)
-        for stamp, parent, child, translation, quaternion in tf_message.decode_transforms(data):
-            if self._settings.output.tf and child.startswith("track_"):
+        for stamp, parent, child, translation, quaternion in transforms:
+            if self._settings.output.tf and child.startswith(OWN_PREFIX):
                 continue  # the node's own
             if topic in _SHARED_FRAMES and frame_name(child) in self._own_frames:
                 continue  # another robot's, of the same name
@@ -188,12 +204,16 @@ class InputStage:
         return name, data, arrival
 
     def _admit(self, name: str, data: bytes, arrival: int) -> None:
-        counters, source = self.counters[name], self._settings.inputs[name]
         try:
             reading = self._decoders[name].decode(data)
         except InputError as error:
-            counters.note("unreadable", str(error))
+            self.counters[name].note("unreadable", str(error))
             return
+        for part in reading.parts or (reading,):
+            self._validate(name, part, arrival)
+
+    def _validate(self, name: str, reading: Reading, arrival: int) -> None:
+        counters, source = self.counters[name], self._settings.inputs[name]
         stamp, offset = reading.stamp, to_nanoseconds(source.time_offset)
         on_arrival = stamp is None or source.stamp == "arrival"
         if stamp is None or on_arrival:

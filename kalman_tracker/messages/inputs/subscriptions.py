@@ -35,6 +35,10 @@ def subscriptions(settings: Settings) -> list[Subscription]:
             )
 
     for name, source in settings.inputs.items():
+        if source.topic in (tf_message.STATIC_FRAMES, tf_message.OWN_STATIC_FRAMES):
+            raise ParameterError(
+                f"{input_key(name)}.topic is {source.topic}, whose frames never move: use /tf."
+            )
         add(f"{input_key(name)}.topic", source.topic, full_type_name(source.type), source.qos)
     for name, sensor in settings.sensors.items():
         if sensor.camera_info:

@@ -9,14 +9,14 @@ from numpy.typing import ArrayLike
 
 from kalman_tracker.arrays import NANOSECONDS, Floats
 from kalman_tracker.messages.cdr.writer import RowWriter, Slot, encode, slotted_header, time_values
-from kalman_tracker.messages.inputs import default_paths
-from kalman_tracker.messages.inputs.default_paths import BOXES_2D, BOXES_3D, CLOUD
 from kalman_tracker.messages.inputs.reading import SIZE
 from kalman_tracker.messages.outputs import columns, kinematics
 from kalman_tracker.messages.outputs.markers.picture import MARKERS_TYPE, Markers
 from kalman_tracker.messages.outputs.markers.view import tracks_in_image as tracks_in_image
 from kalman_tracker.messages.point_cloud import encode_cloud
 from kalman_tracker.messages.tf.tf_message import TF_TYPE
+from kalman_tracker.parameters import input_types
+from kalman_tracker.parameters.input_types import BOXES_2D, BOXES_3D, CLOUD
 from kalman_tracker.parameters.settings import Settings
 from kalman_tracker.tracking.search_windows import SearchWindows
 from kalman_tracker.tracking.tracks import Tracks
@@ -63,7 +63,7 @@ class _Writers:
         motion = {"linear": Slot("linear"), "angular": Slot("angular")}
         twist = {"twist": motion, "covariance": Slot("twist_covariance")}
         odometry = {**child, "pose": uncertain, "twist": twist}
-        self.odometry = RowWriter(default_paths.ODOMETRY, [odometry], separate=True)
+        self.odometry = RowWriter(input_types.ODOMETRY, [odometry], separate=True)
 
         transform = {"translation": Slot("position"), "rotation": Slot("orientation")}
         self.tf = RowWriter(
@@ -88,7 +88,7 @@ class Outputs:
         self.window_topics = {name: _window_topic(name) for name in settings.sensors}
         self.topics = {
             TRACKS: BOXES_2D if in_image else BOXES_3D,
-            ODOMETRY: default_paths.ODOMETRY,
+            ODOMETRY: input_types.ODOMETRY,
             STATES: CLOUD,
             MARKERS: MARKERS_TYPE,
             PREDICTIONS: CLOUD,

@@ -1,7 +1,7 @@
 """A buffer of /tf and /tf_static that says where a frame is, and how it moves, at any stamp."""
 
 import math
-from bisect import bisect_left
+from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
 
 import numpy as np
@@ -116,7 +116,7 @@ class TransformBuffer:
 
         With `velocity`, one sample of a moving frame is not enough.
         """
-        up, down = self._ancestry(frame), self._ancestry(fixed)
+        up, down = self._ancestry(frame, stamp), self._ancestry(fixed, stamp)
         if up[-1] != down[-1]:
             raise Unavailable(
                 f"No transform from {frame} to {fixed}: nothing on /tf or /tf_static connects "
@@ -133,15 +133,18 @@ class TransformBuffer:
         position, quaternion, linear, angular = map(np.array, motion)
         return Viewpoint(position, quaternion, linear, angular, optical="optical" in frame)
 
-    def _ancestry(self, frame: str) -> list[str]:
-        """The frame, its parent, and so on to the root, or to where a cycle closes."""
+    def _ancestry(self, frame: str, stamp: int | None = None) -> list[str]:
+        """The frame, its parent at that time, and so on to the root or to where a cycle closes."""
         line: dict[str, None] = {}
         while frame not in line:
             line[frame] = None
             if frame in self._static:
                 frame = self._static[frame][0]
             elif frame in self._moving:
-                frame = self._moving[frame][0].parent
+                segments = self._moving[frame]
+                if len(segments) > 1 and stamp is not None:
+                    segments = _under_one_parent(segments, stamp)
+                frame = segments[0].parent
         return list(line)
 
     def _chain(self, children: list[str], stamp: int, velocity: bool) -> RigidMotion:
@@ -154,12 +157,14 @@ class TransformBuffer:
 
     def _link(self, child: str, stamp: int, velocity: bool) -> RigidMotion:
         segments = self._moving[child]
+        if len(segments) > 1:
+            segments = _under_one_parent(segments, stamp)
         latest = segments[0]
         link = f"{latest.parent} -> {child}"
         ahead = stamp - latest.stamps[-1]
         # Just past the latest segment, an older one would answer with an outlier or the last pass.
         for segment in [] if 0 < ahead <= HISTORY else segments:
-            if segment.parent == latest.parent and segment.stamps[0] <= stamp <= segment.stamps[-1]:
+            if segment.stamps[0] <= stamp <= segment.stamps[-1]:
                 if velocity and len(segment.stamps) == 1:
                     raise Unavailable(f"{link} has come once only, which gives no velocity.")
                 return segment.at(stamp)
@@ -172,6 +177,24 @@ class TransformBuffer:
             f"the oldest {link} is {(latest.stamps[0] - stamp) / NANOSECONDS:.3f} s newer than "
             "the detection. If this lasts, put the sensor and /tf on one clock."
         )
+
+
+def _under_one_parent(segments: list[_Segment], stamp: int) -> list[_Segment]:
+    """Those of the parent that a frame had at the stamp: that of the last sample until then."""
+    if len({segment.parent for segment in segments}) == 1:
+        return segments
+    cuts = [(each, bisect_right(each.stamps, stamp)) for each in segments]
+    before = [(each.stamps[cut - 1], each, cut - 1) for each, cut in cuts if cut]
+    after = [(each.stamps[cut], each.parent) for each, cut in cuts if cut < len(each.stamps)]
+    if not before:
+        return [segment for segment in segments if segment.parent == min(after)[1]]
+    last, own, index = max(before, key=lambda sample: sample[0])
+    if not after or last == stamp or min(after)[1] == own.parent:
+        return [segment for segment in segments if segment.parent == own.parent]
+    # Nothing can be interpolated across the change. As in tf2, the last pose holds; but not long.
+    held = _Segment(own.parent, last, own.poses[index])
+    held.add(last + REORDERING, own.poses[index])
+    return [held]
 
 
 def _extended(

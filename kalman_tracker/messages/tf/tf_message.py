@@ -6,8 +6,8 @@ import numpy as np
 
 from kalman_tracker.arrays import NANOSECONDS, Floats
 from kalman_tracker.messages.cdr.reader import CdrReader, HeaderColumns
+from kalman_tracker.parameters.input_types import TF_TYPE as TF_TYPE
 
-TF_TYPE = "tf2_msgs/msg/TFMessage"
 MOVING_FRAMES, STATIC_FRAMES = "/tf", "/tf_static"
 # Where Nav2 puts those of a robot in a namespace:
 OWN_MOVING_FRAMES, OWN_STATIC_FRAMES = "tf", "tf_static"

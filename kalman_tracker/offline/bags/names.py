@@ -17,12 +17,13 @@ class RecordedNames:
     def __init__(self, recorded: Collection[str], settings: Settings) -> None:
         self._recorded, self._namespace = recorded, settings.namespace
         self.has_clock = CLOCK in recorded
+        self._inputs = {each.topic for each in settings.inputs.values()}
         inputs = [self._find(each.topic) for each in settings.inputs.values()]
         self.tf_namespace = self._robot(list(filter(None, inputs)))
 
     def find(self, name: str) -> str:
         """The recorded topic, or "" if there is none."""
-        if name in _OWN_FRAMES:
+        if name in _OWN_FRAMES and name not in self._inputs:
             own = f"{self.tf_namespace}/{name}"
             return own if self.tf_namespace and own in self._recorded else ""
         return self._find(name)

@@ -21,6 +21,7 @@ from kalman_tracker.parameters.settings import CONTROL, Settings
 from kalman_tracker.tracking.tracks import Tracks
 
 DIAGNOSTICS = "/diagnostics"
+_OLD_TF, _AS_IN_ROS_2 = "tf/msg/tfMessage", Topic("", TF_TYPE, "", "cdr")
 _LONGEST_SILENCE = 60 * NANOSECONDS  # a longer gap is not filled with timer ticks
 
 
@@ -31,6 +32,9 @@ def _input_topics(bag: Bag, settings: Settings, names: RecordedNames) -> dict[st
         key = input_key(name)
         topics = [
             t for t, count in bag.counts.items() if count and t.name == names.find(entry.topic)
+        ]
+        topics = [
+            _AS_IN_ROS_2._replace(name=t.name) if t.type_name == _OLD_TF else t for t in topics
         ]
         fitting = [t for t in topics if full_type_name(entry.type) in ("", t.type_name)]
         if not entry.topic:

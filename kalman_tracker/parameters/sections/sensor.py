@@ -141,3 +141,7 @@ class SensorSettings(SensorModelSettings, InputSettings):
     associate_by_id: bool = flag(
         False, "Associate by the detections' ids, as for tags and motion capture."
     )
+
+    @property
+    def is_camera(self) -> bool:
+        return bool(self.camera_info or self.intrinsics or self.model == "pinhole")

@@ -197,7 +197,7 @@ def test_odometry_twist_is_turned_for_a_sensor_but_not_for_control():
     fields = "vx vy speed yaw_rate"
     reading = decoder("nav_msgs/Odometry", fields, covariance="message").decode(data)
     assert_allclose(table(reading, fields), [[0, 2, 2, 1]], atol=1e-12)
-    turned = reading.twist_turn @ reading.covariances[TWIST][0] @ reading.twist_turn.T
+    turned = reading.twist_turn[0] @ reading.covariances[TWIST][0] @ reading.twist_turn[0].T
     assert_allclose(turned[:2, :2], np.diag([1, 4]), atol=1e-12)
     assert reading.covariances[("speed",)].item() == 4
 
@@ -246,12 +246,29 @@ def test_fixes_against_the_lengths_of_a_degree():
 def test_receivers_share_the_first_good_fix():
     origin = FirstFix()
     one, other = (decoder("sensor_msgs/NavSatFix", "x y", first_fix=origin) for _ in range(2))
-    assert np.isnan(one.decode(m.nav_sat_fix(1, (0, 0, 0), status=-1)).columns["x"]).all()
+    for status in (-1, -2):  # no fix, and unknown
+        assert np.isnan(one.decode(m.nav_sat_fix(1, (0, 0, 0), status=status)).columns["x"]).all()
     assert_allclose(table(one.decode(m.nav_sat_fix(1, (45, 10, 0))), "x y"), [[0, 0]])
     level = m.nav_sat_fix(1, (45.0001, 10, np.nan))
     assert_allclose(table(other.decode(level), "x y z"), [[0, 11.11318, np.nan]], atol=1e-4)
     origin.datum = None
     assert_allclose(table(other.decode(level), "x y"), [[0, 0]])
+
+
+def test_a_cloud_with_newer_datatypes():
+    formats = [("x", 0, 7), ("id", 4, 10), ("class", 12, 11), ("vx", 13, 99)]
+    fields = [{"name": n, "offset": o, "datatype": d} for n, o, d in formats]
+    values = {"height": 1, "width": 1, "point_step": 16, "fields": fields}
+    point = np.float32(2).tobytes() + np.uint64(2**60 + 1).tobytes() + b"\1abc"
+    data = encode("sensor_msgs/PointCloud2", values | {"data": point})
+    reading = decoder("sensor_msgs/PointCloud2", "x", associate_by_id=True).decode(data)
+    assert (*reading.columns["x"], *reading.identities, *reading.classes) == (
+        2,
+        str(2**60 + 1),
+        "1",
+    )
+    with pytest.raises(InputError, match="field vx has a bad datatype"):
+        decoder("sensor_msgs/PointCloud2", "x vx").decode(data)
 
 
 def test_an_organised_big_endian_cloud_with_padding():

@@ -160,3 +160,16 @@ def test_memory_is_flat_in_time_and_in_frames(monkeypatch):
     tracemalloc.stop()
     assert sizes[1] < 1.3 * sizes[0]
     assert x_at(buffer, 290) == 2900
+
+
+def test_a_frame_that_changes_its_parent_keeps_its_earlier_transforms():
+    buffer, upright = TransformBuffer(), (0, 0, 0, 1)
+    buffer.add("map", "table", None, (10, 0, 0), upright)
+    buffer.add("map", "gripper", None, (20, 0, 0), upright)
+    for tenth, parent in enumerate(["table"] * 3 + ["gripper"] * 3 + ["table"] * 3):
+        buffer.add(parent, "camera", tenth * 10**8, (tenth, 0, 0), upright)
+    stamps = [50, 200, 250, 300, 450, 550, 750]
+    found = [buffer.lookup("map", "camera", ms * 10**6).position[0] for ms in stamps]
+    assert found == pytest.approx([10.5, 12, 12, 23, 24.5, 25, 17.5])
+    with pytest.raises(Unavailable, match="older than the detection"):
+        buffer.lookup("map", "camera", 10**9)

@@ -7,7 +7,7 @@ import numpy as np
 
 from kalman_tracker.arrays import NANOSECONDS, Floats
 from kalman_tracker.messages.cdr.layouts import full_type_name
-from kalman_tracker.messages.inputs.default_paths import BOXES_2D, BOXES_3D
+from kalman_tracker.messages.inputs.default_paths import BOXES_3D
 from kalman_tracker.messages.inputs.reading import SIZE
 from kalman_tracker.parameters.settings import Settings
 
@@ -58,7 +58,7 @@ def tracks_in_image(settings: Settings) -> bool:
     for sensor in settings.sensors.values():
         sizes = {*sensor.fields} & {"z", *SIZE}
         by_fields = (sensor.paths or not sensor.type) and sizes == {"width", "height"}
-        gives_boxes = by_fields or full_type_name(sensor.type) == BOXES_2D
+        gives_boxes = by_fields or (sensor.in_pixels and not sensor.is_spelled_out)
         if not gives_boxes or sensor.h or sensor.model == "pinhole":
             return False
     return True
