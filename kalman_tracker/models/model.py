@@ -19,6 +19,7 @@ from kalman_tracker.models.sensors.bias import Bias, build_biases
 from kalman_tracker.models.sensors.building import build_measurement, build_noise
 from kalman_tracker.models.sensors.height import is_flat_radar, low_mounting
 from kalman_tracker.models.sensors.named import SensorSpec, check_combinations
+from kalman_tracker.parameters.on_body import is_mounted
 from kalman_tracker.parameters.sections.sensor import SensorSettings
 from kalman_tracker.parameters.settings import Settings
 
@@ -89,7 +90,9 @@ def build_model(settings: Settings) -> Model:
     if settings.control.topic and not controls:
         raise ParameterError("control.fields is missing: name what to take, as vx yaw_rate.")
     specs = {
-        name: SensorSpec(f"sensors.{name}", sensor, reader, motion.space)
+        name: SensorSpec(
+            f"sensors.{name}", sensor, reader, motion.space, is_mounted(settings, sensor)
+        )
         for name, sensor in settings.sensors.items()
     }
     measurements = {name: build_measurement(spec) for name, spec in specs.items()}

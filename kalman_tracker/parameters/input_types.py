@@ -11,6 +11,7 @@ ODOMETRY = "nav_msgs/msg/Odometry"
 CLOUD = "sensor_msgs/msg/PointCloud2"
 RANGE = "sensor_msgs/msg/Range"
 FIX = "sensor_msgs/msg/NavSatFix"
+IMU = "sensor_msgs/msg/Imu"
 RADAR = "radar_msgs/msg/RadarScan"
 BOXES_2D = "vision_msgs/msg/Detection2DArray"
 BOXES_3D = "vision_msgs/msg/Detection3DArray"
@@ -50,6 +51,7 @@ class InputType:
     kept: Codes = field(default_factory=dict)  # the other elements are no detections
     last_resort: Codes = field(default_factory=dict)  # kept too, if no others are
     has: Paths = field(default_factory=dict)  # flags for `twist` and the covariances
+    blocks: Mapping[tuple[str, ...], str] = field(default_factory=dict)  # covariances; -1 is none
     outline: Outline | None = None
     unsized: Codes = field(default_factory=dict)  # what stands at the size's paths is none
     zero_is_unset: tuple[str, ...] = ()  # of position, orientation, size and stamp
@@ -71,7 +73,7 @@ class InputType:
 
     def offers(self, role: str) -> bool:
         """Whether it has a place for one of ROLES. A source may still leave that unfilled."""
-        return role in self.paths
+        return role in self.paths or (role == "covariance" and bool(self.blocks))
 
     def in_image(self) -> "InputType":
         """The entry for reading its image boxes."""
@@ -178,6 +180,16 @@ _ZED = InputType(
 )
 
 INPUT_TYPES = {name: replace(kind, is_original=True) for name, kind in _ORIGINAL.items()} | {
+    IMU: InputType(
+        _vector("roll_rate pitch_rate yaw_rate", "angular_velocity")
+        | _vector("ax ay az", "linear_acceleration")
+        | _same("orientation"),
+        blocks={
+            ("roll", "pitch", "yaw"): "orientation_covariance",
+            ("roll_rate", "pitch_rate", "yaw_rate"): "angular_velocity_covariance",
+            ("ax", "ay", "az"): "linear_acceleration_covariance",
+        },
+    ),
     "autoware_perception_msgs/msg/DetectedObjects": InputType(
         _uncertain_pose("kinematics.pose_with_covariance")
         | _uncertain_twist("kinematics.twist_with_covariance")

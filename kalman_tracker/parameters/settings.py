@@ -31,6 +31,11 @@ class Settings:
     """Everything under `ros__parameters`."""
 
     frame: str = text("", "The fixed frame to track in. Empty takes detections as they come.")
+    body_frame: str = text(
+        "",
+        "When a robot tracks itself: its own frame, such as `base_link`. tf then says where "
+        "[its sensors](localisation.md#where-the-sensors-are) are on it.",
+    )
     targets: str = choice(
         "multiple",
         ("multiple", "single"),

@@ -163,6 +163,19 @@ def nav_sat_fix(stamp, place, variances=None, status=0, frame="gps"):
     return encode("sensor_msgs/NavSatFix", values)
 
 
+def imu(stamp, orientation=None, rates=(0, 0, 0), force=(0, 0, 0), frame="imu", variances=None):
+    """Without an orientation, its covariance says so. `variances` are those of the rates."""
+    values = {"header": header(stamp, frame), "angular_velocity": vector(rates)}
+    values["linear_acceleration"] = vector(force)
+    if orientation is None:
+        values["orientation_covariance"] = [-1.0] + [0.0] * 8
+    else:
+        values["orientation"] = quaternion(orientation)
+    if variances is not None:
+        values["angular_velocity_covariance"] = np.diag(variances).ravel()
+    return encode("sensor_msgs/Imu", values)
+
+
 def tf_message(*transforms):
     """Each transform is (stamp, parent, child, translation, yaw or quaternion)."""
     entries = [

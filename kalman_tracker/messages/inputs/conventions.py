@@ -85,6 +85,6 @@ def add_east_north_up(reading: Reading, origin: geodesy.FirstFix) -> None:
         position = geodesy.east_north_up((*place, altitude), origin.datum)
         position[2] = position[2] if has_altitude else np.nan
     reading.columns.update(zip(POSITION, position[:, None], strict=True))
-    reading.frame_id = ""
+    reading.frame_id, reading.sensor_frame = "", reading.frame_id
     if values["position_covariance_type"] == 0:  # unknown, whatever the matrix holds
         reading.covariances = {names: np.zeros_like(b) for names, b in reading.covariances.items()}

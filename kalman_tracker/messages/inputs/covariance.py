@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kalman_tracker.arrays import Floats, Mask
-from kalman_tracker.messages.inputs.reading import TWIST, Reading
+from kalman_tracker.messages.inputs.reading import ACCELERATION, RATES, TWIST, Reading
 from kalman_tracker.models.geometry.field_rotation import field_rotation
 from kalman_tracker.models.geometry.viewpoint import Viewpoint
 from kalman_tracker.tracking.scan import LARGEST_VALUE, MOSTLY
@@ -35,7 +35,7 @@ def stated_covariance(
     for names, block in reading.covariances.items():
         rows = np.array([i for i, name in enumerate(fields) if name in names], dtype=int)
         T = field_rotation(names, viewpoint)
-        if names == TWIST and reading.twist_turn is not None:
+        if reading.twist_turn is not None and names in (TWIST, RATES, ACCELERATION):
             T = T @ reading.twist_turn
         T = T[..., [names.index(fields[row]) for row in rows], :]
         R[:, rows[:, None], rows], unstated[:, rows[:, None], rows] = _rotated(block, T)

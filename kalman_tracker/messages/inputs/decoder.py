@@ -56,14 +56,16 @@ class Decoder:
         first_fix: FirstFix | None = None,
         where: Where | None = None,
         broadcasts: bool = False,
+        along_body: bool = False,
     ) -> None:
+        """`broadcasts` is `output.tf`. With `along_body`, an Odometry's twist is not turned."""
         self.type_name = full_type_name(settings.type)
         self._key, self._settings, self._limit = key, settings, limit
         self._reader = reader = self._open(layouts)
         self._texts, self._extras = (where.texts, where.numbers) if where else ([], [])
         default_paths.check_path_names(key, settings, self._texts + self._extras)
         self._origin = self._datum() or first_fix or FirstFix()
-        self._sensor = sensor = settings if isinstance(settings, SensorSettings) else None
+        sensor = settings if isinstance(settings, SensorSettings) else None
         self._cloud = CloudReader(reader) if self.type_name == CLOUD else None
         texts = (*LABELS, *self._texts)
         columns, factors = (
@@ -74,7 +76,11 @@ class Decoder:
         self._check_fields(columns, where)
         prefix = default_paths.array_path(key, settings, reader)
         self._headers = self._find_headers(prefix)
-        rules = TypeRules(settings.known, reader, prefix, columns, factors)
+        self._states_noise = sensor is not None and sensor.covariance == "message"
+        self._turns_twist = settings.known.body_twist and sensor is not None and not along_body
+        has_child = along_body and reader.has("child_frame_id")
+        self._child_frame = reader.column("child_frame_id") if has_child else None
+        rules = TypeRules(settings.known, reader, prefix, columns, factors, self._states_noise)
         self._rules = rules if rules.are_needed else None
         self.pattern = self._find_pattern(broadcasts)
         self._children = reader.column("transforms[].child_frame_id") if self.pattern else None
@@ -171,7 +177,7 @@ class Decoder:
         ]
 
     def _find_covariances(self, columns: dict[str, Column]) -> dict[tuple[str, ...], Column]:
-        if not self._sensor or self._sensor.covariance != "message":
+        if not self._states_noise:
             return {}
         fields, blocks = self._settings.fields, {}
         for role, full in (("covariance", POSE), ("twist_covariance", TWIST)):
@@ -230,6 +236,8 @@ class Decoder:
             )
         if self._hypothesis_pose:
             self._use_hypothesis_pose(message, reading)
+        if self._child_frame:
+            reading.sensor_frame = message.first(self._child_frame)
         if self._rules:
             reading = self._rules.apply(message, reading)
         if self._children and self.pattern:
@@ -265,10 +273,9 @@ class Decoder:
             reading.columns["range_rate"] = -reading.columns["range_rate"]
         if "speed" in fields and TWIST in reading.covariances:
             reading.covariances[("speed",)] = reading.covariances[TWIST][:, :1, :1]
-        body_twist = self._settings.known.body_twist and self._sensor
-        if body_twist and not {*fields}.isdisjoint(TWIST):
+        if self._turns_twist and not {*fields}.isdisjoint(TWIST):
             conventions.twist_to_header_frame(reading)
-        elif body_twist:
+        elif self._turns_twist:
             for name in TWIST:
                 reading.columns.pop(name, None)
             reading.covariances.pop(TWIST, None)

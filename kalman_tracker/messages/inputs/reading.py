@@ -4,11 +4,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 from kalman_tracker.arrays import Floats, Ints, Mask, Texts
+from kalman_tracker.models.geometry.viewpoint import Viewpoint
 
 POSITION = ("x", "y", "z")
 ANGLES = ("roll", "pitch", "yaw")
 VELOCITY = ("vx", "vy", "vz")
 RATES = ("roll_rate", "pitch_rate", "yaw_rate")  # angular velocity about x, y and z
+ACCELERATION = ("ax", "ay", "az")
 SIZE = ("length", "width", "height")
 POSE = POSITION + ANGLES
 TWIST = VELOCITY + RATES
@@ -41,8 +43,10 @@ class Reading:
     identities: Texts | None = None  # (M,); read for `associate_by_id` and `where` only
     texts: dict[str, Texts] = field(default_factory=dict)  # the further ones that `where` needs
     covariances: dict[tuple[str, ...], Floats] = field(default_factory=dict)  # each (M, k, k)
-    twist_turn: Floats | None = None  # (M, 6, 6): what turned the twist, but not its covariance
+    twist_turn: Floats | None = None  # (M, k, k): what turned the twist, but not its covariance
     unmeasured: tuple[str, ...] = ()  # names for which the message says that it has no value
+    sensor_frame: str | None = None  # on the body, where `frame_id` is not: an antenna's
+    mount: Viewpoint | None = None  # the pose of that on the body, once it has been looked up
     frames: Texts | None = None  # (M,), for a type whose detections name their own
     stamps: Ints | None = None  # (M,), likewise
     parts: Sequence["Reading"] = ()  # where those differ: a reading per detection, in its place

@@ -8,10 +8,13 @@ import numpy as np
 from kalman_tracker.arrays import Floats
 from kalman_tracker.messages.inputs.camera_info import CameraInfo
 from kalman_tracker.messages.inputs.covariance import stated_covariance
-from kalman_tracker.messages.inputs.reading import Reading
+from kalman_tracker.messages.inputs.mounting import Mounting
+from kalman_tracker.messages.inputs.reading import POSITION, Reading
 from kalman_tracker.messages.tf.buffer import TransformBuffer, Unavailable, frame_name
 from kalman_tracker.messages.tf.fixed_frame import DEPEND_ON_MOTION, moved_columns
 from kalman_tracker.models.geometry.viewpoint import ORIGIN, Viewpoint
+from kalman_tracker.models.sensors.base import MeasurementModel
+from kalman_tracker.parameters.on_body import is_imu, is_on_body
 from kalman_tracker.parameters.settings import Settings
 from kalman_tracker.tracking.scan import CARRIED, Scan
 
@@ -25,6 +28,8 @@ class SensorModel(Protocol):
     def needs_camera(self) -> bool: ...
     @property
     def R(self) -> Floats | None: ...
+    @property
+    def measurement(self) -> MeasurementModel: ...
 
 
 class ScanMaker:
@@ -47,16 +52,36 @@ class ScanMaker:
         )
         key = f"sensors.{name}.pose"
         self._pose = Viewpoint.from_pose(key, sensor.pose) if sensor.pose else None
+        self.mounting = None
+        self._is_alone = len(settings.sensors) == 1 and not is_imu(settings, sensor)
+        if is_on_body(settings, sensor):
+            self.mounting, self._pose = (
+                Mounting(name, settings, model.measurement.state.names),
+                None,
+            )
+        # A tag on the body is seen from somewhere else, and its values are in that frame.
+        self._is_seen = bool(sensor.mount) and not (
+            sensor.map or {*POSITION}.isdisjoint(sensor.fields)
+        )
 
     @property
     def names_frame(self) -> bool:
         """Whether its messages' frame is the tracks' frame, when none is set."""
+        if self.mounting and not (self._is_seen or self._sensor.map):
+            return self._is_alone or self._sensor.known.body_twist
         return not (self._in_own_frame and (self._is_image or self._pose or self._sensor.map))
 
     def locate(
         self, reading: Reading, stamp: int, transforms: TransformBuffer, patient: bool
     ) -> Viewpoint | None:
-        """Where the reading's frame was, or None if there is nothing to do. Raises Unavailable."""
+        """Where the reading's frame was, or None if there is nothing to do. Raises Unavailable.
+
+        The reading gets its `mount`, if the sensor rides on the target.
+        """
+        if self.mounting:
+            reading.mount = self.mounting.locate(reading, stamp, transforms, patient)
+            if not self._is_seen:
+                return None
         frame, camera = frame_name(reading.frame_id), self.camera
         if self._is_image and not self._in_own_frame:
             return None
@@ -91,9 +116,11 @@ class ScanMaker:
 
     def scan(self, reading: Reading, stamp: int, viewpoint: Viewpoint | None) -> Scan:
         """Build the scan. Numbers that overflow void their own detection."""
-        columns, fields = reading.columns, self._sensor.fields
         rotated_by = None if self._in_own_frame else viewpoint
         with np.errstate(all="ignore"):
+            if self.mounting and (viewpoint := reading.mount):
+                self.mounting.convert(reading, viewpoint)
+            columns, fields = reading.columns, self._sensor.fields
             if rotated_by:
                 columns = moved_columns(reading, fields, rotated_by)
             stated = stated_covariance(reading, fields, rotated_by)

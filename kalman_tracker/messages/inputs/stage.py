@@ -14,7 +14,7 @@ from kalman_tracker.messages.inputs.camera_info import decode_camera_info
 from kalman_tracker.messages.inputs.decoder import Decoder
 from kalman_tracker.messages.inputs.frame_pattern import OWN_PREFIX
 from kalman_tracker.messages.inputs.geodesy import FirstFix
-from kalman_tracker.messages.inputs.reading import Reading
+from kalman_tracker.messages.inputs.reading import TWIST, Reading
 from kalman_tracker.messages.inputs.scans import ScanMaker, SensorModel
 from kalman_tracker.messages.tf import tf_message
 from kalman_tracker.messages.tf.buffer import MAX_FRAMES, TransformBuffer, frame_name
@@ -22,6 +22,7 @@ from kalman_tracker.messages.tf.message_filter import MessageFilter
 from kalman_tracker.messages.timing.clock import Clock
 from kalman_tracker.messages.timing.validation import Stamped, StampValidator, Verdict
 from kalman_tracker.models.geometry.viewpoint import Viewpoint
+from kalman_tracker.parameters.on_body import states_mount
 from kalman_tracker.parameters.settings import Settings
 from kalman_tracker.tracking.scan import Scan
 from kalman_tracker.tracking.where import where_of
@@ -56,6 +57,8 @@ class InputStage:
         self._decoders: dict[str, Decoder] = {}
         for name, source in inputs.items():
             self.inputs_by_topic.setdefault(source.topic, []).append(name)
+            sensor = settings.sensors.get(name)
+            is_twist = {*source.fields} <= {*TWIST, "speed"}
             self._decoders[name] = Decoder(
                 input_key(name),
                 source,
@@ -64,6 +67,7 @@ class InputStage:
                 first_fix=self._origin,
                 where=where_of(settings, name),
                 broadcasts=settings.output.tf,
+                along_body=bool(sensor and is_twist and states_mount(settings, sensor)),
             )
         self._frame_topics = {s.topic for s in inputs.values() if s.frames}
         self.queue: deque[tuple[str, bytes, int]] = deque()  # input, message, time of arrival
@@ -83,7 +87,8 @@ class InputStage:
         self._filter.timeout = to_nanoseconds(settings.timing.transform_timeout)
         for name in settings.sensors:
             maker = ScanMaker(name, settings, models[name])
-            maker.camera = self._makers.get(name, maker).camera
+            former = self._makers.get(name, maker)
+            maker.camera, maker.mounting = former.camera, former.mounting
             self._makers[name] = maker
 
     def reset(self) -> None:
@@ -263,11 +268,15 @@ class InputStage:
                 yield Scan(message.sensor, message.stamp, message.reading.columns), message.arrival
                 continue
             scan = maker.scan(message.reading, message.stamp, viewpoint)
+            if maker.mounting and (advice := maker.mounting.advice):
+                self._throttle.warn(message.sensor, "mount", advice, self.clock.elapsed, once=True)
             if maker.unstated:
                 self._note_unstated(message.sensor, maker.has_noise)
             if scan.measured is not None and not scan.measured.any():
                 text = "The covariance starts with -1, so no field is measured: check the source, "
                 text += f"or set sensors.{message.sensor}.covariance to yaml."
+                if lacking := " ".join(dict.fromkeys(message.reading.unmeasured)):
+                    text = f"The message has no {lacking}: correct sensors.{message.sensor}.fields."
                 self.counters[message.sensor].note("not_measured", text)
                 continue
             if not self._settings.frame and maker.names_frame:

@@ -8,6 +8,7 @@ from kalman_tracker.messages.cdr.layouts import full_type_name
 from kalman_tracker.messages.inputs.camera_info import CAMERA_INFO_TYPE
 from kalman_tracker.messages.tf import tf_message
 from kalman_tracker.messages.tf.tf_message import TF_TYPE
+from kalman_tracker.parameters.on_body import is_mounted_by_tf
 from kalman_tracker.parameters.sections.delivery import QosSettings
 from kalman_tracker.parameters.settings import Settings
 
@@ -43,7 +44,7 @@ def subscriptions(settings: Settings) -> list[Subscription]:
     for name, sensor in settings.sensors.items():
         if sensor.camera_info:
             add(f"sensors.{name}.camera_info", sensor.camera_info, CAMERA_INFO_TYPE, sensor.qos)
-    if settings.frame:
+    if settings.frame or any(is_mounted_by_tf(settings, s) for s in settings.sensors.values()):
         for topic in (tf_message.MOVING_FRAMES, tf_message.OWN_MOVING_FRAMES):
             add("frame", topic, TF_TYPE, QosSettings("best_effort", "volatile", 100))
         for topic in (tf_message.STATIC_FRAMES, tf_message.OWN_STATIC_FRAMES):

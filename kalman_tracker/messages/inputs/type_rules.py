@@ -6,7 +6,7 @@ from kalman_tracker.arrays import NANOSECONDS, Floats, Mask
 from kalman_tracker.errors import InputError
 from kalman_tracker.messages.cdr.reader import CdrMessage, CdrReader, Column, HeaderColumns
 from kalman_tracker.messages.inputs import conventions
-from kalman_tracker.messages.inputs.reading import POSE, POSITION, SIZE, TWIST, Reading
+from kalman_tracker.messages.inputs.reading import ANGLES, POSE, POSITION, SIZE, TWIST, Reading
 from kalman_tracker.models.geometry import rotations
 from kalman_tracker.parameters.input_types import Codes, InputType
 
@@ -28,6 +28,7 @@ class TypeRules:
         prefix: str,
         columns: dict[str, Column],
         factors: dict[str, float],
+        with_covariances: bool,
     ) -> None:
         def tests(codes: Codes) -> _Tests:
             present = [path for path in codes if reader.has(prefix + path)]
@@ -38,6 +39,8 @@ class TypeRules:
         self._kept, self._last_resort = tests(kind.kept), tests(kind.last_resort)
         self._unsized = tests(kind.unsized)
         self._flags = {name: reader.column(prefix + path) for name, path in kind.has.items()}
+        self._blocks = {names: reader.column(prefix + path) for names, path in kind.blocks.items()}
+        self._with_covariances = with_covariances
         self._headers = HeaderColumns(reader, f"{prefix}header") if kind.own_stamps else None
         if outline := kind.outline:
             self._boxed, self._listed = tests(outline.boxed), tests(outline.listed)
@@ -50,7 +53,7 @@ class TypeRules:
         """False for the plain types, which are then spared the call."""
         kind = self._kind
         own = (kind.class_names, kind.no_id, kind.kept, kind.has, kind.outline, kind.zero_is_unset)
-        return bool(any(own) or self._factors or self._frame)
+        return bool(any(own) or self._blocks or self._factors or self._frame)
 
     def apply(self, message: CdrMessage, reading: Reading) -> Reading:
         """The detections among a message's elements, with their values as ROS means them."""
@@ -118,6 +121,14 @@ class TypeRules:
                 reading.unmeasured = (*TWIST, "speed")  # a scan has one set of fields
             elif block is not None:
                 block[lacking] = 0.0
+        for names, column in self._blocks.items():
+            block = message.numbers(column).reshape(-1, len(names), len(names))
+            if block[0, 0, 0] == -1:
+                reading.unmeasured += names
+                if names == ANGLES and reading.quaternions is not None:
+                    reading.quaternions[:] = np.nan
+            if self._with_covariances:
+                reading.covariances[names] = block
 
     def _read_headers(self, message: CdrMessage, reading: Reading, frame: Column) -> None:
         reading.frames = frames = np.resize(message.texts(frame), len(reading))

@@ -3,6 +3,7 @@
 import math
 from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
+from itertools import takewhile
 
 import numpy as np
 
@@ -16,6 +17,8 @@ REORDERING = NANOSECONDS // 2  # a sample further back than this starts another 
 MAX_SAMPLES = 10_000
 MAX_SEGMENTS = 3
 MAX_FRAMES = 2_000  # of each kind; past it, the one not heard of for longest is forgotten
+
+_USUAL_BODY = "base_link"  # REP 105
 
 
 class Unavailable(Exception):
@@ -111,6 +114,18 @@ class TransformBuffer:
         """Whether the frames are in one tree."""
         return self._ancestry(fixed)[-1] == self._ancestry(frame)[-1]
 
+    def body_of(self, frame: str) -> str:
+        """base_link, or else the highest frame that this one is fixed to; "" if it is unknown."""
+        rigid = self._rigid_ancestry(frame)
+        if _USUAL_BODY in rigid:
+            return _USUAL_BODY
+        return rigid[-1] if frame in self._static or frame in self._moving else ""
+
+    def is_carried(self, frame: str, body: str) -> bool:
+        """Whether a frame is below the body's, or fixed to it."""
+        is_below = body in self._ancestry(frame)
+        return is_below or self._rigid_ancestry(frame)[-1] == self._rigid_ancestry(body)[-1]
+
     def lookup(self, fixed: str, frame: str, stamp: int, velocity: bool = False) -> Viewpoint:
         """Express `frame` in `fixed`, never extrapolating. Raises Unavailable.
 
@@ -146,6 +161,10 @@ class TransformBuffer:
                     segments = _under_one_parent(segments, stamp)
                 frame = segments[0].parent
         return list(line)
+
+    def _rigid_ancestry(self, frame: str) -> list[str]:
+        line = self._ancestry(frame)
+        return line[: 1 + len(list(takewhile(self._static.__contains__, line)))]
 
     def _chain(self, children: list[str], stamp: int, velocity: bool) -> RigidMotion:
         motion = rigid.IDENTITY

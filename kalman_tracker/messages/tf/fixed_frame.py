@@ -6,11 +6,17 @@ from collections.abc import Mapping
 import numpy as np
 
 from kalman_tracker.arrays import Floats
-from kalman_tracker.messages.inputs.reading import ANGLES, POSITION, RATES, VELOCITY, Reading
+from kalman_tracker.messages.inputs.reading import (
+    ACCELERATION,
+    ANGLES,
+    POSITION,
+    RATES,
+    VELOCITY,
+    Reading,
+)
 from kalman_tracker.models.geometry import rotations
 from kalman_tracker.models.geometry.viewpoint import Viewpoint
 
-ACCELERATION = ("ax", "ay", "az")
 DEPEND_ON_MOTION = frozenset((*VELOCITY, *RATES, "speed", "range_rate"))
 _DERIVATIVES = DEPEND_ON_MOTION.union(ACCELERATION)
 

@@ -6,6 +6,7 @@ from kalman_tracker.arrays import Floats
 from kalman_tracker.models.geometry.space import Space
 from kalman_tracker.models.geometry.viewpoint import Viewpoint
 from kalman_tracker.models.sensors.base import Linearisation, MeasurementModel
+from kalman_tracker.models.sensors.on_body import lever_arms
 from kalman_tracker.models.sensors.polar import NEAREST, directions
 from kalman_tracker.models.sensors.sensor_frame import POSITION, SensorFrame, position_selector
 
@@ -13,11 +14,17 @@ _NEGLIGIBLE = 0.25  # of R, for the square of twice the gap between a sphere and
 
 
 class Ranges(MeasurementModel):
-    """A field for each of the places (K, 3). Without places, the one range from the sensor."""
+    """A field for each of the places (K, 3). Without places, the one range from the sensor.
+
+    With `on_body`, the viewpoint is where the tag is on the target.
+    """
 
     in_sensor_frame = True
 
-    def __init__(self, state: Space, fields: tuple[str, ...], places: Floats | None):
+    def __init__(
+        self, state: Space, fields: tuple[str, ...], places: Floats | None, on_body: bool = False
+    ):
+        self._on_body = on_body
         self.state, self.space, self._places = state, Space(fields), places
         self._selector, self._frame = position_selector(state), SensorFrame(state)
         self._position = state.indices(POSITION)
@@ -27,17 +34,23 @@ class Ranges(MeasurementModel):
         return viewpoint.position[None] if self._places is None else self._places
 
     def _offsets(self, points: Floats, viewpoint: Viewpoint) -> Floats:
-        return (points @ self._selector.T)[..., None, :] - self._anchors(viewpoint)
+        positions = points @ self._selector.T
+        if self._on_body:
+            positions = positions + lever_arms(self.state, points, viewpoint)
+        return positions[..., None, :] - self._anchors(viewpoint)
 
     def measure(self, points: Floats, viewpoint: Viewpoint) -> Floats:
         return directions(self._offsets(points, viewpoint))[1][..., 0]
 
     def jacobian(self, means: Floats, viewpoint: Viewpoint) -> Floats:
+        if self._on_body:
+            return super().jacobian(means, viewpoint)
         return directions(self._offsets(means, viewpoint))[0] @ self._selector
 
     def part(self, fields: tuple[str, ...]) -> MeasurementModel:
         rows = self.space.indices(fields)
-        return Ranges(self.state, fields, None if self._places is None else self._places[rows])
+        places = None if self._places is None else self._places[rows]
+        return Ranges(self.state, fields, places, self._on_body)
 
     def linearisation(
         self, means: Floats, covariances: Floats, z: Floats, R: Floats, viewpoint: Viewpoint
@@ -94,6 +107,6 @@ class Ranges(MeasurementModel):
 
     def _in_the_state_axes(self, z: Floats, viewpoint: Viewpoint) -> tuple[Floats, Floats]:
         """The anchors and the squared ranges, without the heights that a planar state lacks."""
-        anchors = self._anchors(viewpoint)
+        anchors = self._anchors(viewpoint) - viewpoint.position * (0, 0, self._on_body)
         heights = (anchors[:, ~self._axes] ** 2).sum(axis=1)
         return anchors[:, self._axes], np.maximum(z * z - heights, 0.0)

@@ -1,6 +1,7 @@
 """The names that `sensors.NAME.model` knows."""
 
 from collections.abc import Callable, Collection
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -30,11 +31,12 @@ class SensorSpec(NamedTuple):
     settings: SensorSettings
     reader: MatrixReader
     state: Space
+    on_body: bool = False  # its viewpoint is its mount on the target
 
 
 def model_name(spec: SensorSpec) -> str:
     """The model that is named, or that polar fields imply, or none."""
-    key, settings, _, state = spec
+    key, settings, _, state, _ = spec
     for name, users in _USERS.items():
         if getattr(settings, name) and settings.model not in users:
             raise ParameterError(
@@ -75,7 +77,7 @@ def _polar(spec: SensorSpec) -> MeasurementModel:
 
 
 def _pinhole(spec: SensorSpec) -> MeasurementModel:
-    key, settings, _, state = spec
+    key, settings, _, state, _ = spec
     _check_fields(spec, "pinhole", pinhole.FIELDS)
     _check_states(spec, "pixels", "x", "y")
     for name in ("width", "height"):
@@ -108,7 +110,7 @@ def _image_size(spec: SensorSpec) -> tuple[float, float] | None:
 
 
 def _projection(spec: SensorSpec) -> Floats | None:
-    key, settings, _, _ = spec
+    key, settings = spec.key, spec.settings
     if not settings.intrinsics:
         if not settings.camera_info:
             raise ParameterError(
@@ -140,17 +142,16 @@ def _places(spec: SensorSpec) -> Floats:
 
 
 def _anchors(spec: SensorSpec) -> MeasurementModel:
-    key, settings, _, state = spec
+    key, settings, _, state, _ = spec
     places, names, fields = _places(spec), tuple(settings.map), settings.fields
     _check_states(spec, "ranges", "x", "y")
-    if settings.pose:
-        raise ParameterError(f"{key}.pose has no effect: {key}.map places the anchors. Remove it.")
+    ranges = partial(Ranges, state, on_body=spec.on_body)
     if fields == ("range",) and len(names) == 1:
-        return Ranges(state, fields, places)
+        return ranges(fields, places)
     if fields == ("range",):
 
         def stacked(rows: Ints) -> MeasurementModel:
-            return Ranges(state, fields * len(rows), places[rows])
+            return ranges(fields * len(rows), places[rows])
 
         return landmarks.Mapped(Space(fields), names, stacked, locates=True)
     if unknown := [name for name in fields if name not in names]:
@@ -158,11 +159,11 @@ def _anchors(spec: SensorSpec) -> MeasurementModel:
             f"{key}.fields has {unknown[0]}, but the fields of anchors are either range alone, or "
             f"names from {key}.map: {' '.join(names)}."
         )
-    return Ranges(state, fields, places[[names.index(name) for name in fields]])
+    return ranges(fields, places[[names.index(name) for name in fields]])
 
 
 def _landmarks(spec: SensorSpec) -> MeasurementModel:
-    _, settings, _, state = spec
+    settings, state = spec.settings, spec.state
     _check_fields(spec, "landmarks", landmarks.COLUMNS)
     _check_states(spec, "landmarks", "x", "y", "yaw")
     places, level = _places(spec), len(next(iter(settings.map.values()))) == 2

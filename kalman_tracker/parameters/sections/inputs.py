@@ -85,6 +85,8 @@ class MessageSettings:
         kind = kind.in_image() if self.in_pixels else kind
         if "class" in self.paths:
             kind = replace(kind, class_names=())
+        if "covariance" in self.paths or "twist_covariance" in self.paths:
+            kind = replace(kind, blocks={})
         if "x" in self.paths:
             kind = replace(kind, outline=None, without_positions="")
         if not self.is_spelled_out:

@@ -52,7 +52,13 @@ class SensorModelSettings:
     Q: Rows = matrix("Replaces the motion's Q for such a step.", live=True)
     pose: tuple[float, ...] = numbers(
         "Where the sensor is in the fixed frame when no transform says so, as for CSV: `x y yaw` "
-        "or `x y z roll pitch yaw`. For `landmarks`, where it is on the robot."
+        "or `x y z roll pitch yaw`. For a sensor that [rides on the target](localisation.md#where-"
+        "the-sensors-are), where it is on the body."
+    )
+    mount: str = text(
+        "",
+        "The frame on the target's body whose position it measures, such as a tag's. tf or `pose` "
+        "says [where that is](localisation.md#where-the-sensors-are).",
     )
     extra_columns: bool = flag(
         False,

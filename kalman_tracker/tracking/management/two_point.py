@@ -11,6 +11,7 @@ from kalman_tracker.filters import linalg
 from kalman_tracker.filters.beliefs import Belief, Gaussians, put, take
 from kalman_tracker.filters.estimator import Estimator, Source
 from kalman_tracker.models.model import Model
+from kalman_tracker.models.sensors.on_body import OffsetPoint
 from kalman_tracker.parameters.settings import Settings
 from kalman_tracker.tracking.association.base import Association
 from kalman_tracker.tracking.association.gating import Pairs
@@ -114,7 +115,13 @@ class TwoPointInitiator(Initiator):
         own = states_of(scan, second.detections, second.z, model.x0, model.P0)
         dt = (scan.stamp - table.born[rows]) / NANOSECONDS
         axes = initial_state.differenced_axes(space, set(scan.h.space.names))
-        both = initial_state.from_two(space, axes, first, own, dt)
+        if isinstance(point := scan.h.measurement, OffsetPoint):
+            # The antenna's path gives the heading, and only that says where the body is.
+            ends = (Gaussians(*point.moved(*end, scan.h.viewpoint, 1)) for end in (first, own))
+            both = initial_state.from_two(space, axes, next(ends), next(ends), dt)
+            both = Gaussians(*point.moved(*both, scan.h.viewpoint, -1))
+        else:
+            both = initial_state.from_two(space, axes, first, own, dt)
         # A detection that leaves a position open has no difference to give; the update stands.
         is_open = self._left_open(second, scan, own)
         vague = np.maximum(self._near_prior(second, scan), 4 * linalg.diagonals(own.covariances))

@@ -242,7 +242,7 @@ PINHOLE = {"sensors.s": CAMERA}
         (ANCHORS | {"sensors.s.map.a": "1"}, "write x y, or x y z"),
         (ANCHORS | {"sensors.s.map.b": "1 2"}, "for all, or for none"),
         (ANCHORS | {"sensors.s.fields": "a e"}, "has e, but"),
-        (ANCHORS | {"sensors.s.pose": "0 0 0"}, "pose has no effect"),
+        (ANCHORS | {"sensors.s.pose": "1 0 0"}, "choose a motion with a yaw"),
         (ANCHORS | {"sensors.s.fields": "range"}, "set targets to single"),
         (ANCHORS | {"sensors.s.fields": "range", "targets": "single"}, "associate_by_id"),
         (FEATURES | {"motion.x0": None}, "only from a known pose"),

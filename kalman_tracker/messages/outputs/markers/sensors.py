@@ -29,9 +29,9 @@ def colour_of(index: int) -> Colour:
     return _COLOURS[index % len(_COLOURS)]
 
 
-def in_fixed_frame(sensor: SensorSettings, pose: Viewpoint, tracks: Tracks) -> Viewpoint | None:
-    """A sensor with a map rides on the track, and is nowhere until there is one."""
-    if not sensor.map:
+def in_fixed_frame(rides: bool, pose: Viewpoint, tracks: Tracks) -> Viewpoint | None:
+    """A sensor that rides on the track is nowhere until there is one."""
+    if not rides:
         return pose
     if not len(tracks):
         return None

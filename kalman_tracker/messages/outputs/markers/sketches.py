@@ -12,6 +12,7 @@ from kalman_tracker.messages.outputs.markers.view import View, map_places
 from kalman_tracker.models.geometry import derived, rotations
 from kalman_tracker.models.geometry.viewpoint import Viewpoint
 from kalman_tracker.models.model import Sensor
+from kalman_tracker.models.sensors.on_body import BodyAxes
 from kalman_tracker.models.sensors.sensor_frame import OPTICAL_TO_BODY, position_selector
 from kalman_tracker.tracking.scan import Scan
 from kalman_tracker.tracking.tracks import Tracks
@@ -46,7 +47,7 @@ class Sketcher:
         mount = self._scan.viewpoint or self._sensor.viewpoint
         if own.model == "anchors":
             return self._ranges_to_anchors()
-        if (pose := sensors.in_fixed_frame(own, mount, self._tracks)) is None:
+        if (pose := sensors.in_fixed_frame(bool(own.map), mount, self._tracks)) is None:
             return self._dots(np.full((len(self._rows), 3), np.nan))
         if own.model == "landmarks":
             return self._landmarks(pose)
@@ -205,7 +206,10 @@ class Sketcher:
         places = np.tile(place, (len(self._rows), 1))
         values = zip(self._fields, self._columns(*self._fields)[-1].tolist(), strict=True)
         text = "  ".join(f"{shapes.legible(name)} {value:.3g}" for name, value in values)
-        if self._sensor.in_sensor_frame or not {*VELOCITY}.intersection(self._fields):
+        has_own_axes = self._sensor.in_sensor_frame or isinstance(
+            self._sensor.measurement, BodyAxes
+        )
+        if has_own_axes or not {*VELOCITY}.intersection(self._fields):
             return self._dots(places)._replace(has_dots=False, text=text)
         tips = places + self._columns(*VELOCITY)
         return Sketch(tips, shapes.between(places, tips)[:, None], text=text)

@@ -11,6 +11,7 @@ from kalman_tracker.messages.outputs.markers.shapes import Caption, Marker
 from kalman_tracker.messages.outputs.markers.view import View
 from kalman_tracker.models.geometry.viewpoint import ORIGIN, Viewpoint
 from kalman_tracker.models.model import Sensor
+from kalman_tracker.parameters.on_body import is_on_body
 from kalman_tracker.parameters.settings import Settings
 from kalman_tracker.tracking.scan import Outcome, Scan
 from kalman_tracker.tracking.tracks import Tracks
@@ -28,13 +29,16 @@ class Surroundings:
             name: Viewpoint.from_pose(f"sensors.{name}.pose", own.pose) if own.pose else ORIGIN
             for name, own in settings.sensors.items()
         }
+        self._riders = {n for n, s in settings.sensors.items() if s.map or is_on_body(settings, s)}
         self._carrier = ""  # the first sensor that tf has placed
 
     def hear(self, sensor: Sensor, scan: Scan, outcome: Outcome, time: int) -> None:
         """Note a scan, at no more cost than that."""
         self._detections[sensor.name].add(sensor, scan, outcome, time)
         if scan.viewpoint and not outcome.late:
-            self._poses[sensor.name], self._carrier = scan.viewpoint, self._carrier or sensor.name
+            self._poses[sensor.name] = scan.viewpoint
+            if not self._carrier and sensor.name not in self._riders:
+                self._carrier = sensor.name
 
     def draw(
         self, settings: Settings, tracks: Tracks, view: View, time: int
@@ -56,7 +60,7 @@ class Surroundings:
         for name, own in settings.sensors.items():
             colour, detections = self._colours[name], self._detections[name]
             markers += detections.draw(shown[name], view.sizes)
-            pose = sensors.in_fixed_frame(own, self._poses[name], tracks)
+            pose = sensors.in_fixed_frame(name in self._riders, self._poses[name], tracks)
             if own.map:
                 diamonds, names = sensors.draw_map(own, colour, view.sizes)
                 markers, captions = markers + diamonds, captions + names
