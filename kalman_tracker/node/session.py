@@ -8,9 +8,11 @@ from dataclasses import dataclass
 from typing import Any
 
 from rclpy.duration import Duration
+from rclpy.exceptions import InvalidTopicNameException
 
+from kalman_tracker.errors import ParameterError
 from kalman_tracker.messages.outputs.diagnostics import DIAGNOSTICS_TYPE
-from kalman_tracker.messages.outputs.encoder import MARKERS, ODOMETRY
+from kalman_tracker.messages.outputs.encoder import MARKERS
 from kalman_tracker.messages.pipeline import Pipeline
 from kalman_tracker.node.bond import HEARTBEAT_PERIOD, Bond
 from kalman_tracker.node.interfaces import message_class, not_installed
@@ -23,7 +25,7 @@ _DIAGNOSTICS_PERIOD = 1.0  # seconds
 _PICTURE_PERIOD = 0.1  # seconds between looks at whether the markers need repeating
 _ACK_TIMEOUT = 0.5  # seconds, for the markers' deletion to arrive
 _DEPTH = 100
-_ODOMETRY_DEPTH = 2000  # a message per track, all at once
+_PER_TRACK_DEPTH = 2000  # a message per track, all at once
 # The engine imports these on first need, which would stall it just as two targets meet.
 _SOLVERS = ("scipy.optimize", "scipy.sparse.csgraph", "scipy.spatial")
 
@@ -129,9 +131,10 @@ class Session:
             for module in _SOLVERS:
                 importlib.import_module(module)
         self._inputs.open()
+        self._open_own_messages()
         for topic, type_name in self.pipeline.outputs.topics.items():
-            if kind := message_class(type_name):
-                depth = _ODOMETRY_DEPTH if topic == ODOMETRY else _DEPTH
+            if topic not in self._outputs and (kind := message_class(type_name)):
+                depth = _PER_TRACK_DEPTH if self.pipeline.outputs.is_per_track(topic) else _DEPTH
                 self._outputs[topic] = self._node.create_publisher(kind, topic, depth)
         absent = {t: n for t, n in self.pipeline.outputs.topics.items() if t not in self._outputs}
         for package in sorted({name.partition("/")[0] for name in absent.values()}):
@@ -148,6 +151,20 @@ class Session:
             self._aim_view()
         for advice in self.pipeline.engine.warnings():
             self._warn(advice)
+
+    def _open_own_messages(self) -> None:
+        """These were asked for by name, so a missing type is an error."""
+        outputs = self.pipeline.outputs
+        outputs.open_messages(self.pipeline.engine.names)
+        for topic, name in outputs.own_names.items():
+            key, type_name = f"output.messages.{name}", outputs.topics[topic]
+            if (kind := message_class(type_name)) is None:
+                raise ParameterError(f"{key}: {not_installed(type_name)}")
+            depth = _PER_TRACK_DEPTH if outputs.is_per_track(topic) else _DEPTH
+            try:
+                self._outputs[topic] = self._node.create_publisher(kind, topic, depth)
+            except InvalidTopicNameException as error:
+                raise ParameterError(f"{key}.topic: {error}") from None
 
     def _now(self) -> int:
         return int(self._clock.now().nanoseconds)

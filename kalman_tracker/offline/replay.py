@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import closing
 from functools import cache, partial
 from operator import attrgetter
 from pathlib import Path
@@ -20,6 +21,7 @@ from kalman_tracker.tracking.tracks import Tracks
 
 if TYPE_CHECKING:
     from kalman_tracker.health.status import Status
+    from kalman_tracker.messages.cdr.layouts import Layouts
     from kalman_tracker.offline.bags.writer import Record
 
 
@@ -105,9 +107,21 @@ class Replay:
         from kalman_tracker.offline.bags.writer import write_bag
 
         with recording.open_playback(self._source, self._settings, track=True) as playback:
-            write_bag(out, inputs, playback.output_topics, playback.published(self.tally))
+            layouts = playback.pipeline.outputs.open_messages(
+                self._engine.names, self._output_layouts
+            )
+            write_bag(out, inputs, playback.output_topics, playback.published(self.tally), layouts)
             self.statuses += playback.pipeline.statuses(playback.now, tracking=False)
             self._monitor = playback.pipeline.monitor
+
+    def _output_layouts(self, type_name: str) -> "Layouts":
+        from kalman_tracker.offline.bags.definitions import layouts_for_output
+        from kalman_tracker.offline.bags.reader import Bag
+
+        if not recording.is_bag(self._source):
+            return layouts_for_output(type_name)
+        with closing(Bag(self._source)) as bag:
+            return layouts_for_output(type_name, bag.counts)
 
     def _write_each_stamp(self, out: Path, inputs: list[Path]) -> None:
         from kalman_tracker.messages.outputs import encoder as outputs
@@ -115,10 +129,13 @@ class Replay:
         from kalman_tracker.offline.bags.writer import check_stamp, write_bag
 
         encoder = outputs.Outputs(self._settings)
+        layouts = encoder.open_messages(self._engine.names, self._output_layouts)
         kept = {outputs.TRACKS, outputs.ODOMETRY, outputs.STATES, outputs.MARKERS, outputs.TF}
         if not self._smooth:  # a smoothed track has its future already
             kept.add(outputs.PREDICTIONS)
-        topics = {topic: kind for topic, kind in encoder.topics.items() if topic in kept}
+        topics = {
+            topic: kind for topic, kind in encoder.topics.items() if topic in {*kept, *layouts}
+        }
 
         def records() -> Iterator["Record"]:
             shift, previous = 0, None
@@ -140,4 +157,4 @@ class Replay:
                     encoded = encoder.encode(topic, tracks, frame, forecast)
                     yield from ((topic, stamp + shift, data) for data in encoded)
 
-        write_bag(out, inputs, topics, records())
+        write_bag(out, inputs, topics, records(), layouts)

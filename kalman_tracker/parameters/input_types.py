@@ -7,6 +7,17 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
+from kalman_tracker.parameters.type_paths import (
+    Paths,
+    pose,
+    same,
+    size,
+    twist,
+    uncertain_pose,
+    uncertain_twist,
+    vector,
+)
+
 ODOMETRY = "nav_msgs/msg/Odometry"
 CLOUD = "sensor_msgs/msg/PointCloud2"
 RANGE = "sensor_msgs/msg/Range"
@@ -21,7 +32,6 @@ LABELS = ("class", "id")
 COVARIANCES = ("covariance", "twist_covariance")
 ROLES = ("orientation", "score", "frame", *LABELS, *COVARIANCES)  # paths that are not fields
 
-Paths = Mapping[str, str]  # after `|` stands the path in an older version of the type
 Codes = Mapping[str, tuple[int, ...]]  # holds for a detection that has one of them at every path
 
 
@@ -37,7 +47,7 @@ class Outline:
 
 @dataclass(frozen=True)
 class InputType:
-    """What is known of one type."""
+    """What is known of one type. In a path, what follows `|` is for an older version of it."""
 
     paths: Paths = field(default_factory=dict)  # in SI units, with the score and the labels
     array: str = ""
@@ -81,37 +91,6 @@ class InputType:
         return replace(self, paths={**self.pixels, **labels}, zero_is_unset=())
 
 
-def _vector(names: str, path: str) -> dict[str, str]:
-    """From the members x, y and z, or from the entries of an array if the path ends in []."""
-    ends = ("[0]", "[1]", "[2]") if path.endswith("[]") else (".x", ".y", ".z")
-    return {n: path.removesuffix("[]") + end for n, end in zip(names.split(), ends, strict=False)}
-
-
-def _pose(prefix: str) -> dict[str, str]:
-    return {**_vector("x y z", f"{prefix}position"), "orientation": f"{prefix}orientation"}
-
-
-def _twist(prefix: str) -> dict[str, str]:
-    rates = _vector("roll_rate pitch_rate yaw_rate", f"{prefix}angular")
-    return {**_vector("vx vy vz", f"{prefix}linear"), **rates, "speed": f"{prefix}linear.x"}
-
-
-def _uncertain_pose(path: str) -> dict[str, str]:
-    return {**_pose(f"{path}.pose."), "covariance": f"{path}.covariance"}
-
-
-def _uncertain_twist(path: str) -> dict[str, str]:
-    return {**_twist(f"{path}.twist."), "twist_covariance": f"{path}.covariance"}
-
-
-def _size(path: str) -> dict[str, str]:
-    return _vector("length width height", path)
-
-
-def _same(names: str) -> dict[str, str]:
-    return {name: name for name in names.split()}
-
-
 _HYPOTHESIS = {
     "score": "results[best].hypothesis.score|results[best].score",
     "class": "results[best].hypothesis.class_id|results[best].id",
@@ -123,30 +102,30 @@ _IMAGE_BOX = {
     "width": "bbox.size_x",
     "height": "bbox.size_y",
 }
-HYPOTHESIS_POSE = _pose("detections[].results[best].pose.pose.")
+HYPOTHESIS_POSE = pose("detections[].results[best].pose.pose.")
 AUTOWARE_CLASSES = (
     *("unknown", "car", "truck", "bus", "trailer", "motorcycle", "bicycle", "pedestrian"),
     *("animal", "hazard", "over_drivable", "under_drivable"),
 )
 
 _ORIGINAL = {
-    "geometry_msgs/msg/PointStamped": InputType(_vector("x y z", "point")),
-    "geometry_msgs/msg/PoseStamped": InputType(_pose("pose.")),
-    "geometry_msgs/msg/PoseWithCovarianceStamped": InputType(_uncertain_pose("pose")),
-    "geometry_msgs/msg/PoseArray": InputType(_pose(""), "poses", many=True),
-    "geometry_msgs/msg/Twist": InputType(_twist("")),
-    "geometry_msgs/msg/TwistStamped": InputType(_twist("twist.")),
-    "geometry_msgs/msg/TwistWithCovarianceStamped": InputType(_uncertain_twist("twist")),
-    ODOMETRY: InputType(_uncertain_pose("pose") | _uncertain_twist("twist"), body_twist=True),
+    "geometry_msgs/msg/PointStamped": InputType(vector("x y z", "point")),
+    "geometry_msgs/msg/PoseStamped": InputType(pose("pose.")),
+    "geometry_msgs/msg/PoseWithCovarianceStamped": InputType(uncertain_pose("pose")),
+    "geometry_msgs/msg/PoseArray": InputType(pose(""), "poses", many=True),
+    "geometry_msgs/msg/Twist": InputType(twist("")),
+    "geometry_msgs/msg/TwistStamped": InputType(twist("twist.")),
+    "geometry_msgs/msg/TwistWithCovarianceStamped": InputType(uncertain_twist("twist")),
+    ODOMETRY: InputType(uncertain_pose("pose") | uncertain_twist("twist"), body_twist=True),
     CLOUD: InputType(many=True),
-    RANGE: InputType(_same("range min_range max_range") | {"covariance": "variance"}, many=True),
+    RANGE: InputType(same("range min_range max_range") | {"covariance": "variance"}, many=True),
     FIX: InputType(
-        _same("latitude longitude altitude position_covariance_type")
+        same("latitude longitude altitude position_covariance_type")
         | {"status": "status.status", "covariance": "position_covariance"},
         computed=("x", "y", "z"),
     ),
     RADAR: InputType(
-        _same("range azimuth elevation amplitude")
+        same("range azimuth elevation amplitude")
         | {"bearing": "azimuth", "range_rate": "doppler_velocity"},
         "returns",
         many=True,
@@ -154,8 +133,8 @@ _ORIGINAL = {
     ),
     BOXES_2D: InputType(_HYPOTHESIS, "detections", _IMAGE_BOX, many=True),
     BOXES_3D: InputType(
-        _pose("bbox.center.")
-        | _size("bbox.size")
+        pose("bbox.center.")
+        | size("bbox.size")
         | _HYPOTHESIS
         | {"covariance": "results[best].pose.covariance"},
         "detections",
@@ -165,14 +144,14 @@ _ORIGINAL = {
 }
 
 _ZED = InputType(
-    _vector("x y z", "position[]")
-    | _vector("vx vy vz", "velocity[]")
-    | _vector("width height length", "dimensions_3d[]")
+    vector("x y z", "position[]")
+    | vector("vx vy vz", "velocity[]")
+    | vector("width height length", "dimensions_3d[]")
     | {"score": "confidence / 100", "class": "label", "id": "label_id"}
     | {"covariance": "position_covariance"},
     "objects",
-    _vector("x y", "bounding_box_2d.corners[middle].kp[]")
-    | _vector("width height", "bounding_box_2d.corners[span].kp[]"),
+    vector("x y", "bounding_box_2d.corners[middle].kp[]")
+    | vector("width height", "bounding_box_2d.corners[span].kp[]"),
     many=True,
     no_id="-1",
     kept={"tracking_state": (0, 1)},  # 2 and 3 are the camera's guesses of hidden objects
@@ -181,9 +160,9 @@ _ZED = InputType(
 
 INPUT_TYPES = {name: replace(kind, is_original=True) for name, kind in _ORIGINAL.items()} | {
     IMU: InputType(
-        _vector("roll_rate pitch_rate yaw_rate", "angular_velocity")
-        | _vector("ax ay az", "linear_acceleration")
-        | _same("orientation"),
+        vector("roll_rate pitch_rate yaw_rate", "angular_velocity")
+        | vector("ax ay az", "linear_acceleration")
+        | same("orientation"),
         blocks={
             ("roll", "pitch", "yaw"): "orientation_covariance",
             ("roll_rate", "pitch_rate", "yaw_rate"): "angular_velocity_covariance",
@@ -191,9 +170,9 @@ INPUT_TYPES = {name: replace(kind, is_original=True) for name, kind in _ORIGINAL
         },
     ),
     "autoware_perception_msgs/msg/DetectedObjects": InputType(
-        _uncertain_pose("kinematics.pose_with_covariance")
-        | _uncertain_twist("kinematics.twist_with_covariance")
-        | _size("shape.dimensions")
+        uncertain_pose("kinematics.pose_with_covariance")
+        | uncertain_twist("kinematics.twist_with_covariance")
+        | size("shape.dimensions")
         | {"score": "existence_probability", "class": "classification[best].label"},
         "objects",
         many=True,
@@ -209,11 +188,11 @@ INPUT_TYPES = {name: replace(kind, is_original=True) for name, kind in _ORIGINAL
         over_ground=True,
     ),
     "yolo_msgs/msg/DetectionArray": InputType(
-        _pose("bbox3d.center.")
-        | _size("bbox3d.size")
+        pose("bbox3d.center.")
+        | size("bbox3d.size")
         | {"frame": "bbox3d.frame_id", "score": "score", "class": "class_name", "id": "id"},
         "detections",
-        _vector("x y", "bbox.center.position") | _vector("width height", "bbox.size"),
+        vector("x y", "bbox.center.position") | vector("width height", "bbox.size"),
         many=True,
         zero_is_unset=("position",),
         without_positions="It has no 3D boxes: read the topic detections_3d, or set the fields "
@@ -231,16 +210,16 @@ INPUT_TYPES = {name: replace(kind, is_original=True) for name, kind in _ORIGINAL
         zero_is_unset=("position",),
     ),
     "ros2_aruco_interfaces/msg/ArucoMarkers": InputType(
-        _pose("poses[].") | {"id": "marker_ids[]"}, many=True
+        pose("poses[].") | {"id": "marker_ids[]"}, many=True
     ),
     "apriltag_msgs/msg/AprilTagDetectionArray": InputType(
         {"class": "family", "id": "id"},
         "detections",
-        _vector("x y", "centre") | _vector("width height", "corners[span]"),
+        vector("x y", "centre") | vector("width height", "corners[span]"),
         many=True,
     ),
     "visualization_msgs/msg/MarkerArray": InputType(
-        _pose("pose.") | _size("scale") | {"frame": "header.frame_id", "id": "id"},
+        pose("pose.") | size("scale") | {"frame": "header.frame_id", "id": "id"},
         "markers",
         many=True,
         kept={"action": (0,), "type": (1, 2, 3, 4, 5, 6, 7, 8, 10, 11)},  # ADD; no arrow or text
@@ -251,7 +230,7 @@ INPUT_TYPES = {name: replace(kind, is_original=True) for name, kind in _ORIGINAL
         own_stamps=True,
     ),
     TF_TYPE: InputType(
-        _vector("x y z", "transform.translation")
+        vector("x y z", "transform.translation")
         | {"orientation": "transform.rotation", "frame": "header.frame_id", "id": "child_frame_id"},
         "transforms",
         own_stamps=True,

@@ -193,3 +193,31 @@ def test_search_windows_and_smoothed_tracks_are_published(ros):
     for inbox in (windows, smoothed):
         [point] = messages.read_cloud(inbox.raw[-1])
         assert (point["track_id"], point["x"], point["y"]) == pytest.approx((1, 1, 2))
+
+
+def test_tags_on_tf_come_out_in_a_planners_message(ros):
+    tags = {"topic": "/tf", "type": "tf2_msgs/TFMessage", "frames": "tag:*", "fields": "x y"}
+    own = {"topic": "/obstacles", "type": "nav2_dynamic_msgs/ObstacleArray"}
+    sensors = {"tags": tags | {"R": 0.01, "associate_by_id": True}}
+    ros.start({"frame": "map", "sensors": sensors, "output": {"messages": {"nav2": own}}})
+    inbox, publisher, stamp = (
+        ros.listen("/obstacles"),
+        ros.publisher("/tf", tags["type"]),
+        ros.now(),
+    )
+    frames = [("map", "camera", (10, 0)), ("camera", "tag:7", (1, 2))]
+    publisher.publish(messages.tf_message(*((stamp, *frame, 0.0) for frame in frames)))
+    message = inbox.wait()[0]
+    [obstacle] = message.obstacles
+    assert (stamp_of(message), message.header.frame_id) == (stamp, "map")
+    assert (obstacle.uuid.uuid[0], obstacle.position.x, obstacle.position.y) == (1, 11, 2)
+
+
+def test_a_message_whose_package_is_missing_fails_the_configuration(ros):
+    output = {"messages": {"nav2": {"type": "nav2_dynamic_msgs/ObstacleArray"}}}
+    parameters = lidar_parameters(output=output)
+    tracker = ros.start(parameters, autostart=False, without=["nav2_dynamic_msgs"])
+    assert not tracker.change("configure")
+    tracker.wait_for_log(
+        "output.messages.nav2: nav2_dynamic_msgs/msg/ObstacleArray is not installed"
+    )

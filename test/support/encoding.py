@@ -24,3 +24,11 @@ def read(out, topic, tracks, future=()):
 
 def numbers(values):
     return list(values.values())
+
+
+def own_messages(tracks, frame, layouts=None, values=None, **own):
+    """The bytes of one of `output.messages`, which has the keys `own`."""
+    given = {"output.messages.m": own, **(values or {})}
+    out = encoder(given)
+    out.open_messages(tracks.names, lambda _: layouts)
+    return out.encode("~/m", tracks, frame)

@@ -120,10 +120,10 @@ def resolve(type_name: str, given: Layouts | None = None) -> Layouts:
     return layouts
 
 
-def definition_text(type_name: str) -> str:
+def definition_text(type_name: str, given: Layouts | None = None) -> str:
     """A type's definition as a bag stores it; the inverse of `parse_definitions`."""
     lines: list[str] = []
-    for name, fields in resolve(type_name).items():
+    for name, fields in resolve(type_name, given).items():
         if lines:
             lines += ["=" * 80, f"MSG: {name}"]
         for field in fields:

@@ -15,8 +15,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kalman_tracker.arrays import NANOSECONDS, Floats, Ints, Mask, Texts
-from kalman_tracker.errors import InputError
-from kalman_tracker.messages.cdr.layouts import Layouts, resolve
+from kalman_tracker.errors import InputError, ParameterError
+from kalman_tracker.messages.cdr.layouts import Layouts, full_type_name, resolve
 from kalman_tracker.messages.cdr.walk import Array, Chunk, Leaf, Member, TypeTree, Walk, stride
 from kalman_tracker.parameters.declaration import suggestion
 
@@ -38,6 +38,17 @@ class Column(NamedTuple):
     steps: Steps
     members: tuple[str, ...] = ()  # the names within a message that is read as a block
     bounds: str = ""  # MIDDLE or SPAN, over the last array
+
+    def misfit(self, as_quaternion: bool = False) -> str | None:
+        """Why it is not one number, or not a quaternion."""
+        leaf, members = self.leaf, self.members
+        if leaf.is_text:
+            return "That is text, where numbers are needed."
+        if as_quaternion:
+            fits = leaf.count == 4 and sorted(members) in ([], ["w", "x", "y", "z"])
+            return None if fits else "That is no quaternion. For an angle, use paths.yaw."
+        way_out = f"one of {', '.join(members)}" if members else "an index, as [0]"
+        return f"That is {leaf.count} numbers: add {way_out}." if leaf.count else None
 
 
 class CdrReader:
@@ -124,6 +135,19 @@ class CdrReader:
             elif index is not None:
                 member = _entry(member, name, index)
         return member, tuple(steps)
+
+
+def open_reader(key: str, written: str, layouts: Layouts | None) -> CdrReader:
+    """For the `type` under a parameter's key. Raises ParameterError."""
+    if full_type_name(written).count("/") != 2:
+        raise ParameterError(
+            f"{key}.type is {written!r}, but it must name a message type, such as "
+            "geometry_msgs/PoseArray."
+        )
+    try:
+        return CdrReader(full_type_name(written), layouts)
+    except InputError as error:
+        raise ParameterError(f"{key}.type: {error}") from None
 
 
 def too_many(count: int, limit: int) -> InputError:

@@ -1,7 +1,7 @@
 """Write CDR: one message from nested values, or many rows of an array from columns."""
 
 import struct
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -30,6 +30,13 @@ class Slot(NamedTuple):
 
     name: str
     length: int = 0  # for a sequence: its elements in every row
+
+
+class Rows(NamedTuple):
+    """A sequence's elements, for `encode`. `write` gives their bytes for an offset."""
+
+    length: int
+    write: Callable[[int], bytes]
 
 
 @dataclass
@@ -77,6 +84,10 @@ class _Template(list[_TemplateChunk]):
             raise KeyError(f"{kind} lacks one of {', '.join(values)}")
 
     def _add_array(self, member: Field, values: Any) -> None:
+        if isinstance(values, Rows):
+            self._add_numbers("I", [values.length])
+            self[-1].constant += values.write(len(self[-1].constant))
+            return
         if values is None:
             values = [0 if member.type in PRIMITIVES else None] * (member.length or 0)
         count = member.length or (values.length if isinstance(values, Slot) else len(values))
@@ -88,7 +99,7 @@ class _Template(list[_TemplateChunk]):
             self._add_slot(member.type, values, count)
         elif len(values) != count:
             raise ValueError(f"{member.name} takes {count} values, not {len(values)}")
-        elif member.type in PRIMITIVES:
+        elif member.type in PRIMITIVES and not _has_gaps(values):
             self._add_numbers(PRIMITIVES[member.type], values)
         elif isinstance(values, np.ndarray):  # a row of like numbers for each element
             block = values.astype("<" + self._codes(member.type)[0])
@@ -118,6 +129,10 @@ class _Template(list[_TemplateChunk]):
         constant = self[-1].constant
         constant += bytes(-len(constant) % width) + packed
         return len(packed)
+
+
+def _has_gaps(values: Any) -> bool:
+    return isinstance(values, list) and not {Slot, type(None)}.isdisjoint(map(type, values))
 
 
 def _terminated(texts: Sequence[str]) -> bytes:
@@ -153,10 +168,15 @@ class RowWriter:
     """
 
     def __init__(
-        self, type_name: str, row: Sequence[Mapping[str, Any]], *, separate: bool = False
+        self,
+        type_name: str,
+        row: Sequence[Any],
+        *,
+        separate: bool = False,
+        layouts: Layouts | None = None,
     ) -> None:
         # A message of its own counts its alignment from its start.
-        self._template = _Template(resolve(type_name), alignment=8 if separate else 1)
+        self._template = _Template(layouts or resolve(type_name), alignment=8 if separate else 1)
         for values in row:
             self._template.add(type_name, values)
         self._per_row = len(row)
@@ -176,6 +196,13 @@ class RowWriter:
         count = struct.pack("<I", before + rows * self._per_row)
         body = self._buffer[self._starts[0] :].data
         return b"".join([message[:count_at], count, message[count_at + 4 :], body])
+
+    def rows(self, rows: int, texts: TextColumns, numbers: NumberColumns, start: int) -> bytes:
+        """The elements of an array, for a message that has `start` bytes before them."""
+        if not rows:
+            return b""
+        self._write(start, rows, texts, numbers)
+        return self._buffer[self._starts[0] :].tobytes()
 
     def messages(self, rows: int, texts: TextColumns, numbers: NumberColumns) -> list[bytes]:
         """A message per row, for a writer made with `separate`."""

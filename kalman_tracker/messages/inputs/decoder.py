@@ -6,10 +6,10 @@ from kalman_tracker.errors import InputError, ParameterError
 from kalman_tracker.messages.cdr.layouts import HEADER, Layouts, full_type_name
 from kalman_tracker.messages.cdr.reader import (
     CdrMessage,
-    CdrReader,
     Column,
     HeaderColumns,
     number_texts,
+    open_reader,
 )
 from kalman_tracker.messages.inputs import conventions, default_paths
 from kalman_tracker.messages.inputs.frame_pattern import FramePattern
@@ -61,7 +61,7 @@ class Decoder:
         """`broadcasts` is `output.tf`. With `along_body`, an Odometry's twist is not turned."""
         self.type_name = full_type_name(settings.type)
         self._key, self._settings, self._limit = key, settings, limit
-        self._reader = reader = self._open(layouts)
+        self._reader = reader = open_reader(key, settings.type, layouts)
         self._texts, self._extras = (where.texts, where.numbers) if where else ([], [])
         default_paths.check_path_names(key, settings, self._texts + self._extras)
         self._origin = self._datum() or first_fix or FirstFix()
@@ -113,17 +113,6 @@ class Decoder:
         if self._rules:
             self._rules.place(reading)
         return reading
-
-    def _open(self, layouts: Layouts | None) -> CdrReader:
-        if self.type_name.count("/") != 2:
-            raise ParameterError(
-                f"{self._key}.type is {self._settings.type!r}, but it must name a message type, "
-                "such as geometry_msgs/PoseArray."
-            )
-        try:
-            return CdrReader(self.type_name, layouts)
-        except InputError as error:
-            raise ParameterError(f"{self._key}.type: {error}") from None
 
     def _datum(self) -> FirstFix | None:
         datum = self._settings.datum

@@ -1,21 +1,25 @@
 """From tracks to the serialised messages of each output topic."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from kalman_tracker.arrays import NANOSECONDS, Floats
+from kalman_tracker.errors import ParameterError
+from kalman_tracker.messages.cdr.layouts import Layouts, full_type_name
 from kalman_tracker.messages.cdr.writer import RowWriter, Slot, encode, slotted_header, time_values
 from kalman_tracker.messages.inputs.reading import SIZE
 from kalman_tracker.messages.outputs import columns, kinematics
 from kalman_tracker.messages.outputs.markers.picture import MARKERS_TYPE, Markers
 from kalman_tracker.messages.outputs.markers.view import tracks_in_image as tracks_in_image
+from kalman_tracker.messages.outputs.own_messages import OwnMessage
 from kalman_tracker.messages.point_cloud import encode_cloud
 from kalman_tracker.messages.tf.tf_message import TF_TYPE
 from kalman_tracker.parameters import input_types
+from kalman_tracker.parameters.files import NODE_NAME
 from kalman_tracker.parameters.input_types import BOXES_2D, BOXES_3D, CLOUD
 from kalman_tracker.parameters.settings import Settings
 from kalman_tracker.tracking.search_windows import SearchWindows
@@ -36,6 +40,27 @@ def _window_topic(sensor: str) -> str:
     """ROS allows only letters, digits and single underscores in a name, and no digit first."""
     name = re.sub(r"[^A-Za-z0-9]+", "_", sensor)
     return f"~/search_windows/{'sensor_' * name[0].isdigit()}{name}"
+
+
+def _own_topics(settings: Settings, usual: Collection[str]) -> dict[str, str]:
+    taken = {absolute_topic(topic) for topic in (*usual, TF, "/diagnostics")}
+    taken |= {absolute_topic(source.topic) for source in settings.inputs.values()}
+    topics = {}
+    for name, own in settings.output.messages.items():
+        topic = own.topic or f"~/{name}"
+        if absolute_topic(topic) in taken:
+            raise ParameterError(
+                f"output.messages.{name}.topic is {topic}, which the node already reads or "
+                "publishes: choose another."
+            )
+        taken.add(absolute_topic(topic))
+        topics[topic] = name
+    return topics
+
+
+def absolute_topic(topic: str) -> str:
+    """A topic's name for a node that has its usual name, and no namespace."""
+    return "/" + topic.replace("~", NODE_NAME, 1).lstrip("/")
 
 
 class _Writers:
@@ -96,8 +121,30 @@ class Outputs:
             **({TF: TF_TYPE} if settings.output.tf else {}),
             **dict.fromkeys(self.window_topics.values(), CLOUD),
         }
+        self.own_names = _own_topics(settings, self.topics)  # by topic
+        for topic, name in self.own_names.items():
+            self.topics[topic] = full_type_name(settings.output.messages[name].type)
+        self._own: dict[str, OwnMessage] = {}
         self.markers = Markers(settings, live)
         self._writers = _Writers(settings.frame, self.topics[TRACKS])
+
+    def open_messages(
+        self, states: tuple[str, ...], find: Callable[[str], Layouts] | None = None
+    ) -> dict[str, Layouts]:
+        """Check and prepare `output.messages`, and return their layouts by topic.
+
+        Only what publishes calls this, so a replay to CSV needs none of their definitions. `find`
+        gives a type's, in place of the installed ones.
+        """
+        settings = self.markers.settings
+        for topic, name in self.own_names.items():
+            layouts = find(self.topics[topic]) if find else None
+            self._own[topic] = OwnMessage(name, settings, states, layouts)
+        return {topic: own.layouts for topic, own in self._own.items()}
+
+    def is_per_track(self, topic: str) -> bool:
+        """Whether a topic gets a message for each track."""
+        return topic == ODOMETRY or (topic in self._own and self._own[topic].is_per_track)
 
     def encode(
         self,
@@ -121,6 +168,8 @@ class Outputs:
             if not self.markers.is_due(tracks):
                 return []
             return [self.markers.encode(tracks, frame_id, paths, now or tracks.stamp_ns)]
+        if topic in self.own_names:
+            return self._own[topic].encode(tracks, frame_id, self.markers.settings.constants)
         if frame_id != self._writers.frame_id:
             self._writers = _Writers(frame_id, self.topics[TRACKS])
         return {TRACKS: self._tracks, ODOMETRY: self._odometry, TF: self._tf}[topic](tracks)

@@ -1,6 +1,7 @@
 """Make a bag's messages readable for the node's own decoder: its layouts, and its bytes as CDR."""
 
 import re
+from collections.abc import Iterable
 from contextlib import suppress
 from functools import cache
 
@@ -51,6 +52,12 @@ def layouts_of(topic: Topic) -> Layouts:
         return resolve(topic.type_name)
     store = get_typestore(Stores.ROS2_JAZZY)
     return _layouts_in(store, topic.type_name) if topic.type_name in store.types else {}
+
+
+def layouts_for_output(type_name: str, recorded: Iterable[Topic] = ()) -> Layouts:
+    """As for a recorded topic of this type, if there is one."""
+    alike = (t for t in recorded if t.type_name == type_name and t.encoding == "cdr")
+    return layouts_of(next(alike, Topic("", type_name, "", "cdr")))
 
 
 def as_cdr(message: BagMessage) -> bytes:

@@ -7,7 +7,8 @@ from rosbags.rosbag2 import StoragePlugin, Writer
 
 from kalman_tracker.arrays import NANOSECONDS
 from kalman_tracker.errors import InputError
-from kalman_tracker.messages.cdr.layouts import definition_text
+from kalman_tracker.messages.cdr.layouts import Layouts, definition_text
+from kalman_tracker.messages.outputs.encoder import absolute_topic
 from kalman_tracker.offline.bags.definitions import typestore
 from kalman_tracker.offline.destination import whole_or_nothing
 from kalman_tracker.parameters.files import NODE_NAME
@@ -19,9 +20,16 @@ _OWN_FILES = {"metadata.yaml", f"{NODE_NAME}.mcap"}
 
 
 def write_bag(
-    out: Path, inputs: Iterable[Path], topics: Mapping[str, str], records: Iterable[Record]
+    out: Path,
+    inputs: Iterable[Path],
+    topics: Mapping[str, str],
+    records: Iterable[Record],
+    layouts: Mapping[str, Layouts] | None = None,
 ) -> None:
-    """Write a bare .mcap or .db3 file, or under any other name a folder with an MCAP file."""
+    """Write a bare .mcap or .db3 file, or under any other name a folder with an MCAP file.
+
+    `layouts` are by topic. Those of a topic that it lacks are looked up.
+    """
     bare = _BARE_FILES.get(out.suffix.lower())
     with whole_or_nothing(out, inputs, folder=bare is None) as draft:
         if bare is None and not _is_replaceable(out.resolve()):
@@ -31,9 +39,9 @@ def write_bag(
         with Writer(folder, version=8, storage_plugin=bare or StoragePlugin.MCAP) as writer:
             connections = {}
             for topic, kind in topics.items():
-                text = definition_text(kind)
+                text = definition_text(kind, (layouts or {}).get(topic))
                 digest = typestore(kind, text).hash_rihs01(kind)
-                name = topic.replace("~", f"/{NODE_NAME}")
+                name = absolute_topic(topic)
                 connections[topic] = writer.add_connection(name, kind, msgdef=text, rihs01=digest)
             for topic, time, data in records:
                 writer.write(connections[topic], time, data)

@@ -2,6 +2,7 @@
 
 import re
 from argparse import Namespace
+from collections.abc import Iterator
 
 from kalman_tracker.errors import InputError, ParameterError
 from kalman_tracker.filters.building import nonlinear_parts
@@ -9,6 +10,7 @@ from kalman_tracker.health.problem import input_key
 from kalman_tracker.messages.cdr.layouts import BUILT_IN, full_type_name, resolve
 from kalman_tracker.messages.inputs.decoder import Decoder
 from kalman_tracker.messages.outputs.encoder import Outputs
+from kalman_tracker.messages.outputs.own_messages import OwnMessage
 from kalman_tracker.messages.pipeline import Pipeline
 from kalman_tracker.offline.commands.options import add_parameter_options, settings_from
 from kalman_tracker.offline.console import warn
@@ -23,14 +25,31 @@ _TOPIC = re.compile(rf"(?:~?/)?{_TOKEN}(?:/{_TOKEN})*", re.A)
 add_arguments = add_parameter_options  # it has no others
 
 
+def _check_topic(key: str, topic: str) -> None:
+    if topic and not _TOPIC.fullmatch(topic):
+        raise ParameterError(
+            f"{key}.topic is {topic!r}, but a topic has only letters, digits and underscores "
+            "between single slashes, and no part starts with a digit."
+        )
+
+
+def _output_obstacles(settings: Settings, engine: Engine) -> Iterator[str]:
+    """The types of `output.messages` that are not installed here."""
+    for topic, name in Outputs(settings).own_names.items():
+        key, kind = f"output.messages.{name}", settings.output.messages[name].type
+        _check_topic(key, topic)
+        try:
+            layouts = resolve(kind) if "/" in kind else None
+        except InputError as error:
+            yield f"{key}.type: {error}"
+        else:
+            OwnMessage(name, settings, engine.names, layouts)
+
+
 def _obstacle(name: str, entry: InputSettings) -> str:
     """Why the node could not subscribe here, though other uses may work; "" if it could."""
     key = input_key(name)
-    if entry.topic and not _TOPIC.fullmatch(entry.topic):
-        raise ParameterError(
-            f"{key}.topic is {entry.topic!r}, but a topic has only letters, digits and underscores "
-            "between single slashes, and no part starts with a digit."
-        )
+    _check_topic(key, entry.topic)
     package, slash, _ = entry.type.partition("/")
     if slash:
         try:
@@ -85,6 +104,7 @@ def run(arguments: Namespace) -> None:
     obstacles = [
         text for name, entry in settings.inputs.items() if (text := _obstacle(name, entry))
     ]
+    obstacles += _output_obstacles(settings, engine)
     if not obstacles:
         Pipeline(settings)
     rows = _summary(settings, engine)

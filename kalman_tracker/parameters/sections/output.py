@@ -1,8 +1,17 @@
 """The `output` section."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
-from kalman_tracker.parameters.declaration import flag, number, seconds, section
+from kalman_tracker.parameters.declaration import (
+    choice,
+    flag,
+    named,
+    number,
+    seconds,
+    section,
+    text,
+)
 
 
 @dataclass(frozen=True)
@@ -33,6 +42,27 @@ class MarkerSettings:
 
 
 @dataclass(frozen=True)
+class OwnMessageSettings:
+    """One more output, of any type."""
+
+    topic: str = text("", "The topic. By default `~/NAME`.")
+    type: str = text(
+        "",
+        "The [message type](topics.md#messages-of-your-own), as `geometry_msgs/PoseArray`.",
+    )
+    array: str = text("", "Its array, which gets an element for each track.")
+    paths: Mapping[str, str] = named(
+        text("", "Where a value of the track goes within one element, such as `position.x`.")
+    )
+    axes: str = choice(
+        "",
+        ("fixed", "body"),
+        "The axes of velocities and accelerations: the fixed frame's, or the track's own. By "
+        "default `fixed`, unless the type is known to mean the other.",
+    )
+
+
+@dataclass(frozen=True)
 class OutputSettings:
     """What is published, and when."""
 
@@ -53,3 +83,4 @@ class OutputSettings:
         0.25, "Seconds between the states of a prediction.", least=0.001, most=1e9, live=True
     )
     markers: MarkerSettings = section(MarkerSettings)
+    messages: Mapping[str, OwnMessageSettings] = named(OwnMessageSettings)
