@@ -32,6 +32,7 @@ class _TopicState:
     qos: Any
     is_input: bool  # unlike transforms and camera info
     latched: deque[bytes]  # those that came while the node was inactive
+    counts_losses: bool  # not on /tf, where each gap would cost a look at its many publishers
     sequence_number: int | None = None
 
 
@@ -140,12 +141,15 @@ class RawSubscriptions:
             raise ParameterError(f"{f'{key}.topic' if key else 'camera_info'}: {error}") from None
         is_latched = qos.durability == DurabilityPolicy.TRANSIENT_LOCAL
         latched: deque[bytes] = deque(maxlen=qos.depth if is_latched else 0)
-        self._topics[subscription] = _TopicState(wanted.topic, qos, bool(key), latched)
+        counts_losses = bool(key) and wanted.type_name != TF_TYPE
+        self._topics[subscription] = _TopicState(
+            wanted.topic, qos, bool(key), latched, counts_losses
+        )
 
     def _count_lost(self, source: _TopicState, number: int | None) -> int:
         """Count the messages missing before this one. Humble does not number them."""
         previous, source.sequence_number = source.sequence_number, number
-        if previous is None or number is None or number <= previous + 1 or not source.is_input:
+        if previous is None or number is None or number <= previous + 1 or not source.counts_losses:
             return 0
         # Each publisher counts for itself, and rclpy does not say which one sent a message.
         alone = len(self._node.get_publishers_info_by_topic(source.topic)) == 1

@@ -8,7 +8,8 @@ import pytest
 from rosgraph_msgs.msg import Clock
 
 from kalman_tracker.arrays import NANOSECONDS
-from support import messages
+from kalman_tracker.parameters.files import locate
+from support import messages, outdoor_robot
 from support.rig import START, mount_message, ns, robot_message, seen_from_robot, sensor
 from support.ros_graph import LATCHED
 from support.ros_scenes import POSES, stamp_of
@@ -210,3 +211,21 @@ def test_the_second_pass_of_a_bag_equals_the_first(ros, simulated):
         markers.first(lambda array: any(stamp_of(m) == ns(START + 2.9) for m in array.markers))
     assert passes[1] == passes[0] and passes[0][-1].width == 1
     assert markers.messages[0].markers[0].action == DELETE_ALL
+
+
+def test_gnss_odometry_gives_the_pose_of_the_body(ros):
+    pose = "output.messages.pose.type:=geometry_msgs/PoseWithCovarianceStamped"
+    changes = [pose, "output.markers.view_frames:=true", "sensors.imu.fields:=yaw yaw_rate"]
+    ros.start(locate("gnss_odometry"), arguments=[word for c in changes for word in ("-p", c)])
+    poses, markers = ros.listen("~/pose"), ros.listen("~/markers")
+    ros.publisher("/tf_static", "tf2_msgs/TFMessage", LATCHED).publish(outdoor_robot.mounts())
+    imu = ros.publisher("/imu/data", "sensor_msgs/Imu")
+    gnss = ros.publisher("/gps/fix", "sensor_msgs/NavSatFix")
+    imu.publish(messages.imu(ros.now(), outdoor_robot.IMU_TURN.as_quat()))  # it faces east
+    poses.wait()
+    gnss.publish(messages.nav_sat_fix(stamp := ros.now(), (45, 10, 0), [1e-4] * 3))
+    message = poses.first(lambda message: stamp_of(message) == stamp)
+    place = message.pose.pose.position
+    assert [-place.x, -place.y] == pytest.approx(outdoor_robot.ANTENNA[:2], abs=0.01)
+    assert message.header.frame_id == "map"
+    markers.first(lambda picture: any(m.text.strip() == "gnss" for m in picture.markers))

@@ -10,6 +10,8 @@ from kalman_tracker.messages.inputs.reading import ANGLES, POSE, POSITION, SIZE,
 from kalman_tracker.models.geometry import rotations
 from kalman_tracker.parameters.input_types import Codes, InputType
 
+_MOST_PARTS = 1000
+
 _Tests = list[tuple[Column, tuple[int, ...]]]
 
 
@@ -62,8 +64,9 @@ class TypeRules:
                 reading.columns[name] *= factor
         self._name_labels(reading)
         self._forget_unset(reading)
-        for name in {*SIZE}.intersection(reading.columns) if self._unsized else ():
-            reading.columns[name][_passing(message, self._unsized)] = np.nan
+        if self._unsized and (unsized := _passing(message, self._unsized)).any():
+            for name in {*SIZE}.intersection(reading.columns):
+                reading.columns[name][unsized] = np.nan
         self._follow_flags(message, reading)
         if self._frame:
             self._read_headers(message, reading, self._frame)
@@ -86,6 +89,11 @@ class TypeRules:
         is_apart = stamps is not None and not self._kind.many and stamps.min() != stamps.max()
         parts = [reading]
         if is_apart or len(set(frames)) > 1:
+            if len(reading) > _MOST_PARTS:
+                raise InputError(
+                    f"Its {len(reading)} detections differ in frame or stamp, so each would be a "
+                    f"scan, and the limit is {_MOST_PARTS}. Publish them under one header."
+                )
             reading.parts = parts = [reading.take(np.array([row])) for row in range(len(reading))]
         for row, part in enumerate(parts):
             part.frame_id = self._last_frame = frames[row]

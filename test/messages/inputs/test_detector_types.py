@@ -186,6 +186,15 @@ def test_detections_in_several_frames_are_each_transformed():
     places = np.vstack([table(step.scan, "x y") for step in steps])
     assert places == pytest.approx(np.array([[1, 1], np.add(MOUNT, 1)]))
     assert all(step.scan.lone for step in steps)
+    with pytest.raises(InputError, match="1002 detections differ in frame"):
+        decoder(made.MARKERS, "x y").decode(made.marker_array(*entries * 501))
+
+
+def test_an_object_that_is_drawn_twice_is_chosen_by_its_namespace():
+    rig = rig_for(made.MARKERS, paths={"ns": "ns"}, where='ns == "boxes"')
+    entries = [made.marker(ns(START), "odom", (1, 1, 0), ns=name) for name in ("hulls", "boxes")]
+    [step] = rig.send("/lidar", made.marker_array({"action": made.DELETE_ALL}, *entries))
+    assert step.outcome.usable.tolist() == [1]
 
 
 def test_frames_keep_their_own_stamps_and_names_and_the_tracks_own_are_left_out():
