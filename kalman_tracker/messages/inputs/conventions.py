@@ -4,7 +4,7 @@ import numpy as np
 
 from kalman_tracker.arrays import Mask
 from kalman_tracker.messages.inputs import geodesy
-from kalman_tracker.messages.inputs.reading import POSITION, RATES, SIZE, TWIST, VELOCITY, Reading
+from kalman_tracker.messages.inputs.reading import POSITION, SIZE, TWIST, Reading
 from kalman_tracker.models.geometry import rotations
 from kalman_tracker.tracking.scan import CARRIED
 
@@ -24,14 +24,12 @@ def twist_to_header_frame(reading: Reading) -> None:
     """A twist along a body's own axes, as an Odometry has it: turn it as the pose says."""
     if reading.quaternions is None or not all(name in reading.columns for name in TWIST):
         return
-    rotation = np.zeros((len(reading), 6, 6))
-    rotation[:, :3, :3] = rotation[:, 3:, 3:] = rotations.matrix_from_quaternion(
-        reading.quaternions
-    )
-    for names in (VELOCITY, RATES):
-        vectors = np.array([reading.columns[name] for name in names]).T[..., None]
-        reading.columns.update(zip(names, (rotation[:, :3, :3] @ vectors).T[0], strict=True))
-    reading.twist_turn = rotation
+    turns = rotations.matrix_from_quaternion(reading.quaternions)
+    vectors = np.array([reading.columns[name] for name in TWIST]).T.reshape(-1, 2, 3)
+    turned = (vectors @ turns.swapaxes(1, 2)).reshape(-1, 6)
+    reading.columns.update(zip(TWIST, turned.T, strict=True))
+    reading.twist_turn = np.zeros((len(turns), 6, 6))
+    reading.twist_turn[:, :3, :3] = reading.twist_turn[:, 3:, 3:] = turns
 
 
 def forget_empty_sizes(reading: Reading) -> None:

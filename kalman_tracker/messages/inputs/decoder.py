@@ -262,6 +262,8 @@ class Decoder:
             reading.columns["range_rate"] = -reading.columns["range_rate"]
         if "speed" in fields and TWIST in reading.covariances:
             reading.covariances[("speed",)] = reading.covariances[TWIST][:, :1, :1]
+        if "size" in self._settings.known.zero_is_unset:
+            conventions.forget_empty_sizes(reading)
         if self._turns_twist and not {*fields}.isdisjoint(TWIST):
             conventions.twist_to_header_frame(reading)
         elif self._turns_twist:

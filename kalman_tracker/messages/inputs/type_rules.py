@@ -5,7 +5,6 @@ import numpy as np
 from kalman_tracker.arrays import NANOSECONDS, Floats, Mask
 from kalman_tracker.errors import InputError
 from kalman_tracker.messages.cdr.reader import CdrMessage, CdrReader, Column, HeaderColumns
-from kalman_tracker.messages.inputs import conventions
 from kalman_tracker.messages.inputs.reading import ANGLES, POSE, POSITION, SIZE, TWIST, Reading
 from kalman_tracker.models.geometry import rotations
 from kalman_tracker.parameters.input_types import Codes, InputType
@@ -54,7 +53,8 @@ class TypeRules:
     def are_needed(self) -> bool:
         """False for the plain types, which are then spared the call."""
         kind = self._kind
-        own = (kind.class_names, kind.no_id, kind.kept, kind.has, kind.outline, kind.zero_is_unset)
+        unset = {*kind.zero_is_unset} - {"size"}  # which the decoder sees to
+        own = (kind.class_names, kind.no_id, kind.kept, kind.has, kind.outline, unset)
         return bool(any(own) or self._blocks or self._factors or self._frame)
 
     def apply(self, message: CdrMessage, reading: Reading) -> Reading:
@@ -110,8 +110,6 @@ class TypeRules:
 
     def _forget_unset(self, reading: Reading) -> None:
         unset = self._kind.zero_is_unset
-        if "size" in unset:
-            conventions.forget_empty_sizes(reading)
         if "orientation" in unset and reading.quaternions is not None:
             reading.quaternions[~reading.quaternions.any(axis=1), 3] = 1.0  # as RViz draws it
         if "position" in unset and (axes := [n for n in POSITION if n in reading.columns]):
