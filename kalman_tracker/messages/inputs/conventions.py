@@ -4,11 +4,9 @@ import numpy as np
 
 from kalman_tracker.arrays import Mask
 from kalman_tracker.messages.inputs import geodesy
-from kalman_tracker.messages.inputs.reading import POSITION, RATES, SIZE, TWIST, VELOCITY, Reading
+from kalman_tracker.messages.inputs.reading import POSITION, SIZE, TWIST, Reading
 from kalman_tracker.models.geometry import rotations
 from kalman_tracker.tracking.scan import CARRIED
-
-_NO_FIX = -1
 
 
 def add_angles(reading: Reading) -> None:
@@ -23,15 +21,15 @@ def add_angles(reading: Reading) -> None:
 
 
 def twist_to_header_frame(reading: Reading) -> None:
-    """An Odometry's twist is along its child frame's axes: turn it as its pose says."""
+    """A twist along a body's own axes, as an Odometry has it: turn it as the pose says."""
     if reading.quaternions is None or not all(name in reading.columns for name in TWIST):
         return
-    rotation = np.zeros((6, 6))
-    rotation[:3, :3] = rotation[3:, 3:] = rotations.matrix_from_quaternion(reading.quaternions[0])
-    for names in (VELOCITY, RATES):
-        vector = np.array([reading.columns[name] for name in names])
-        reading.columns.update(zip(names, rotation[:3, :3] @ vector, strict=True))
-    reading.twist_turn = rotation
+    turns = rotations.matrix_from_quaternion(reading.quaternions)
+    vectors = np.array([reading.columns[name] for name in TWIST]).T.reshape(-1, 2, 3)
+    turned = (vectors @ turns.swapaxes(1, 2)).reshape(-1, 6)
+    reading.columns.update(zip(TWIST, turned.T, strict=True))
+    reading.twist_turn = np.zeros((len(turns), 6, 6))
+    reading.twist_turn[:, :3, :3] = reading.twist_turn[:, 3:, 3:] = turns
 
 
 def forget_empty_sizes(reading: Reading) -> None:
@@ -78,13 +76,13 @@ def add_east_north_up(reading: Reading, origin: geodesy.FirstFix) -> None:
     values = {name: float(column[0]) for name, column in reading.columns.items()}
     place = values["latitude"], values["longitude"]
     position = np.full(3, np.nan)
-    if values["status"] != _NO_FIX and geodesy.is_on_earth(*place):
+    if values["status"] >= 0 and geodesy.is_on_earth(*place):  # -1 is no fix, and -2 unknown
         has_altitude = abs(values["altitude"]) < 1e8
         origin.datum = origin.datum or (*place, values["altitude"] if has_altitude else 0.0)
         altitude = values["altitude"] if has_altitude else origin.datum[2]
         position = geodesy.east_north_up((*place, altitude), origin.datum)
         position[2] = position[2] if has_altitude else np.nan
     reading.columns.update(zip(POSITION, position[:, None], strict=True))
-    reading.frame_id = ""
+    reading.frame_id, reading.sensor_frame = "", reading.frame_id
     if values["position_covariance_type"] == 0:  # unknown, whatever the matrix holds
         reading.covariances = {names: np.zeros_like(b) for names, b in reading.covariances.items()}
