@@ -132,10 +132,9 @@ def test_only_too_small_a_noise_counts_as_losing_targets(R, is_lost, tmp_path):
     settings = Settings.from_values(BOXES).changed({"sensors.lidar.R": R, "motion.static_noise": R})
     samples = [read_sample(write_scene(tmp_path, 0, False)[0], settings)]
     noise = NoiseTuning(settings, Pins([]), Workers(1), lambda _: samples, True)
-    fit = noise.fit(lambda _: None)
-    after = noise.validate(settings.changed(fit.values))
-    assert fit.before["lidar"].tracks_far_fewer(after["lidar"])
-    assert fit.finds_more_targets(after) == is_lost
+    fit = noise.fit(lambda _: None, lambda: None)
+    assert fit.before.sensors["lidar"].tracks_far_fewer(fit.after.sensors["lidar"])
+    assert fit.finds_more_targets() == is_lost
 
 
 def test_without_labels_or_boxes_only_the_likelihood_has_a_say(tune, tmp_path, capsys):
@@ -157,7 +156,7 @@ def moved(text):
     ("values", "edit", "count", "message"),
     [
         (POINTS, str, 2, "one file for each input, in the same order, but it has 2 for 1"),
-        ({**POINTS, "targets": "single"}, str, 1, "needs targets: multiple"),
+        ({**POINTS, "targets": "single"}, str, 1, "but targets is single"),
         (POINTS, lambda text: text.replace("x,y", "vx,vy"), 1, "has no x, y or z"),
         (POINTS, shifted, 1, "has no scan. Check its clock"),
         (POINTS, lambda text: "\n".join(text.split("\n")[:99]), 1, "The labels are too few"),
