@@ -6,14 +6,18 @@ import os
 import signal
 import sys
 import threading
-from argparse import ArgumentParser, Namespace
+from argparse import Action, ArgumentParser, Namespace
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
 
 from kalman_tracker.errors import TrackerError
 
 # Each has a module of its name in offline/commands/, which is imported only when it is used.
 COMMANDS = {
+    "init": "Write a parameter file from a bag, a CSV file or the running graph.",
     "check": "Validate a parameter file, and show what it means.",
     "replay": "Track the detections of a CSV file or a bag.",
     "tune": "Learn the noise, time offsets and track thresholds from recordings.",
@@ -23,15 +27,43 @@ COMMANDS = {
 _OFFLINE_PACKAGES = ("rosbags", "lz4", "backports", "matplotlib", "tqdm")
 
 
+class _ShowVersion(Action):
+    def __call__(self, parser: ArgumentParser, *_: Any, **__: Any) -> None:
+        print(f"kalman_tracker {_version()}")
+        parser.exit()
+
+
+def _version() -> str:
+    """A checkout's own, whatever else is installed."""
+    from importlib import metadata
+    from xml.etree import ElementTree
+
+    if (manifest := Path(__file__).resolve().parents[1] / "package.xml").is_file():
+        return str(ElementTree.parse(manifest).findtext("version"))
+    return metadata.version("kalman_tracker")
+
+
+def _listen(*arguments: Any) -> Any:
+    """`init --live` is the one command that needs ROS, which `offline` may not import."""
+    if find_spec("rclpy") is None:
+        raise TrackerError(
+            "--live needs ROS 2: source your distribution's setup file. Or give it a bag."
+        )
+    from kalman_tracker.node.listener import listen
+
+    return listen(*arguments)
+
+
 def _parse(words: Sequence[str]) -> Namespace:
     parser = ArgumentParser("kalman_tracker", description="Track objects with Kalman filters.")
+    parser.add_argument("--version", action=_ShowVersion, nargs=0, help="show the version and exit")
     commands = parser.add_subparsers(required=True, metavar="COMMAND", dest="command")
     for name, summary in COMMANDS.items():
         command = commands.add_parser(name, help=summary, description=summary)
         if name in words[:1]:
             module = importlib.import_module(f"kalman_tracker.offline.commands.{name}")
             module.add_arguments(command)
-            command.set_defaults(run=module.run)
+            command.set_defaults(run=module.run, listen=_listen)
     return parser.parse_args(words)
 
 

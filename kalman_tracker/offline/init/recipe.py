@@ -1,0 +1,235 @@
+"""The file for a group, from the preset that fits it. Its noise is still to be fitted."""
+
+import math
+from collections.abc import Mapping
+
+from kalman_tracker.errors import InputError
+from kalman_tracker.messages.inputs.reading import ANGLES, POSITION, SIZE
+from kalman_tracker.offline.init import evidence
+from kalman_tracker.offline.init.draft import Draft
+from kalman_tracker.offline.init.groups import Group
+from kalman_tracker.offline.init.measured import fields_of, reading_keys, sensor_names
+from kalman_tracker.offline.init.presets import Preset, listed, number
+from kalman_tracker.offline.init.streams import BODY_MOTION, CORNERS, Key, Stream, Survey, spreads
+from kalman_tracker.offline.init.timing import timing_keys
+from kalman_tracker.offline.tuning.matrix_text import number_text, rounded
+from kalman_tracker.tracking.class_names import ClassNames
+
+_NOT_COPIED = ("topic", "type", "fields", "R", "covariance", "camera_info", "extra_columns")
+_IMAGE_AXES = ("x", "y", *SIZE[1:])
+_CORNERS_OF_A_BOX = "1 0 -0.5 0 0 0 0 0; 0 1 0 -0.5 0 0 0 0; 1 0 0.5 0 0 0 0 0; 0 1 0 0.5 0 0 0 0"
+_USUAL_SPEED, _SPEED_IN_PIXELS = 10.0, 300.0  # the sigmas of a new track's velocity
+_PIXEL_NOISE = "4"
+
+
+class Recipe:
+    """`draft` is the file, and `facts` are what was found, for the terminal."""
+
+    def __init__(self, group: Group, survey: Survey) -> None:
+        self.draft, self.facts = Draft(), dict[str, str]()
+        self.notes: list[str] = []
+        self._group, self._survey, self._tree = group, survey, survey.tree(group.leader)
+        self._names, self._has_many = sensor_names(group.streams), group.has_many
+        fixed = self._choose_frame()
+        self._ids = {stream: evidence.has_usable_ids(stream) for stream in group.located}
+        # Two detectors' ids have nothing to do with each other.
+        self._by_id = self._has_many and len(self._ids) == 1 and self._ids[group.leader].holds
+        is_known = self._by_id or not self._has_many
+        self._fields = {s: fields_of(s, self._tree, fixed, is_known) for s in group.located}
+        self._all = {name for fields in self._fields.values() for name in fields}
+        self._scatter = evidence.scatter(group.leader)
+        self._choose_targets()
+        self.preset = self._choose_preset()
+        for stream, camera_info in group.cameras:
+            self._camera(stream, camera_info)
+        self.draft.keys |= timing_keys(group, self._tree, self.draft.settings())
+
+    def _choose_frame(self) -> str:
+        leader, tree = self._group.leader, self._tree
+        frame, why = "", "the messages name no frame, so they are taken as they come"
+        if not leader.type_name:
+            why = "a CSV file's rows are in the fixed frame already"
+        elif leader.in_pixels:
+            why = "pixels are not transformed"
+        elif leader.frames:
+            times = [each.time for each in leader.sample]
+            frame, why = tree.fixed_frame(leader.frames[0], min(times), max(times))
+        self.draft.put("frame", frame, why)
+        self.facts["frame"] = f"{frame or 'none'}: {why}"
+        seeing = (*self._group.located, *(stream for stream, _ in self._group.cameras))
+        for stream in seeing if frame else ():
+            if apart := [own for own in stream.frames if not tree.connects(frame, own)]:
+                self.notes.append(
+                    f"No transform connects {apart[0]}, a frame of {stream.name}, to {frame}. Its "
+                    "messages are dropped until /tf or /tf_static has one."
+                )
+        return frame
+
+    def _choose_targets(self) -> None:
+        verdicts = map(evidence.has_many_targets, self._group.located)
+        why = next(own.reason for own in verdicts if own.holds == self._has_many)
+        targets = "multiple" if self._has_many else "single"
+        self.draft.put("targets", targets, why)
+        self.facts["targets"] = f"{targets}: {why}"
+
+    def _choose_preset(self) -> Preset:
+        leader, fields = self._group.leader, self._fields[self._group.leader]
+        if self._group.motion:
+            return self._robot(Preset("gnss_odometry"))
+        if fields == _IMAGE_AXES and leader.in_pixels:
+            return self._whole(Preset("camera_boxes"))
+        if "roll" in self._all:
+            return self._whole(Preset("pose_6dof"))
+        is_scored = spreads(leader.scores) and "x" in fields and not self._by_id
+        if self._has_many and not leader.in_pixels and (is_scored or self._all & {*SIZE}):
+            return self._boxes(Preset("lidar_boxes"))
+        if "range" in self._all and not (self._has_many or self._all & {"z", "elevation", "yaw"}):
+            return self._whole(Preset("lidar_radar"))
+        return self._points(Preset("points_3d" if self._all & {"z", "elevation"} else "points_2d"))
+
+    def _whole(self, preset: Preset) -> Preset:
+        for section in ("motion", "tracks"):
+            self.draft.update(section, preset.section(section))
+        self._sensors(preset)
+        return preset
+
+    def _points(self, preset: Preset) -> Preset:
+        """Any other measured name is an axis too."""
+        in_pixels = self._group.leader.in_pixels
+        rest = [name for name in ("yaw", *SIZE) if name in self._all]
+        axes = _IMAGE_AXES if self._all == {*CORNERS} else (*preset.settings.motion.axes, *rest)
+        self.draft.update("motion", preset.section("motion"))
+        self.draft.put("motion.axes", " ".join(axes), "those that are measured")
+        speed = max(self._scatter.speed, _SPEED_IN_PIXELS * in_pixels)
+        noise, source = float(preset.values["motion.noise"]), preset.source
+        if speed > 2 * _USUAL_SPEED:
+            source = f"for targets that move by {speed:.3g} a second"
+            noise *= (speed / _USUAL_SPEED) ** 2
+            sigmas = [10 * speed] * len(axes) + [speed] * len(axes)
+            self.draft.put("motion.P0", " ".join(f"{own:.0f}^2" for own in sigmas), source)
+        self.draft.put("motion.noise", " ".join([_short(noise)] * len(axes)), source)
+        self._sensors(preset)
+        return preset
+
+    def _boxes(self, preset: Preset) -> Preset:
+        """Its track score and learning suit any detector that gives scores."""
+        motion, draft = preset.settings.motion, self.draft
+        axes = POSITION if self._all & {"z", "elevation"} else POSITION[:2]
+        static = [name for name in motion.static if name in self._all]
+
+        def states(moving: tuple[str, ...], still: list[str]) -> list[str]:
+            return [*moving, *(f"v{axis}" for axis in moving), *still]
+
+        def cut(key: str, names: list[str] | tuple[str, ...], kept: list[str]) -> str:
+            return listed(preset.by_name(key, names), kept)
+
+        old, new = states(motion.axes, [*motion.static]), states(axes, static)
+        draft.put("motion.model", motion.model, preset.source)
+        draft.put("motion.axes", " ".join(axes), "those that are measured")
+        draft.put("motion.noise", cut("motion.noise", motion.axes, [*axes]), preset.source)
+        if static:
+            draft.put("motion.static", " ".join(static), "those that are measured")
+            noise = cut("motion.static_noise", motion.static, static)
+            draft.put("motion.static_noise", noise, preset.source)
+        draft.put("motion.P0", cut("motion.P0", old, new), preset.source)
+        draft.update("tracks", preset.section("tracks"))
+        self._sensors(preset)
+        [(sensor, own)] = preset.settings.sensors.items()
+        known = ClassNames(preset.settings.classes)
+        if not any(known.section_of(c) for stream in self._fields for c in stream.classes):
+            return preset
+        for key, (value, source) in preset.section("classes").items():
+            full, (section, _, name) = f"classes.{key}", key.partition(".")
+            if name != f"R.{sensor}":
+                draft.put(full, cut(full, old, new) if name == "P0" else value, source)
+                continue
+            for stream, fields in self._fields.items():
+                is_stated = f"sensors.{self._names[stream]}.covariance" in draft.keys
+                if "x" in fields and not is_stated:
+                    R = cut(full, own.fields, [*fields])
+                    draft.put(f"classes.{section}.R.{self._names[stream]}", R, source)
+        return preset
+
+    def _robot(self, preset: Preset) -> Preset:
+        raise InputError(f"{preset} {BODY_MOTION} {ANGLES}")
+
+    def _sensors(self, preset: Preset) -> None:
+        for stream, fields in self._fields.items():
+            own = preset if "range" not in fields else Preset("lidar_radar")
+            like = "radar" if "range" in fields else next(iter(own.settings.sensors))
+            self._sensor(stream, fields, own, like)
+
+    def _sensor(self, stream: Stream, fields: tuple[str, ...], preset: Preset, like: str) -> None:
+        """`like` is the preset's sensor to take after."""
+        keys = reading_keys(stream, fields, self._has_many)
+        if fields == CORNERS:
+            keys["H"] = Key(_CORNERS_OF_A_BOX, "the corners of a box, from its centre and size")
+        keys["R"] = self._noise(stream, fields, preset, like)
+        stated = evidence.has_usable_covariance(stream, fields, not self._has_many)
+        if stated.holds:
+            keys["covariance"] = Key("message", f"{stated.reason}; R stands in for zeros")
+        keys |= self._copied(preset, like, fields, stated.holds)
+        found = [f"{keys['fields'].value} ({keys['fields'].source})"]
+        if stated.reason:
+            found.append(f"covariances {'used' if stated.holds else 'not used'}: {stated.reason}")
+            keys["covariance"] = keys.get("covariance") or Key(
+                "yaml", f"not the messages': {stated.reason}"
+            )
+        if (ids := self._ids.get(stream)) and ids.reason and self._has_many:
+            why = ids.reason if self._by_id == ids.holds else "another detector's are not the same"
+            keys["associate_by_id"] = Key(self._by_id, why if self._by_id else f"ids unused: {why}")
+            found.append(f"ids {'used' if self._by_id else 'not used'}: {why}")
+        self._add(stream, keys, found)
+
+    def _add(self, stream: Stream, keys: Mapping[str, Key], found: list[str]) -> None:
+        self.draft.update(f"sensors.{self._names[stream]}", keys)
+        rate = f" at {1 / stream.period:.3g} Hz" if stream.period else ""
+        count = f"{stream.count} {'messages' if stream.type_name else 'scans'}{rate}"
+        about = f"{stream.name}, {keys['type'].value}, " if stream.type_name else ""
+        self.facts[f"sensor {self._names[stream]}"] = "\n".join([about + count, *found])
+
+    def _noise(self, stream: Stream, fields: tuple[str, ...], preset: Preset, like: str) -> Key:
+        """The preset's, unless the detections plainly scatter by more."""
+        spare = Preset("lidar_boxes").noises("lidar") | Preset("pose_6dof").noises("detector")
+        noises = spare | preset.noises(like)
+        noises["elevation"] = noises.get("bearing", "")
+        if preset.settings.tracks.learn:  # it is for boxes, whose errors persist
+            return Key(listed(noises, fields), preset.source)
+        if stream.in_pixels:
+            noises = dict.fromkeys(fields, _PIXEL_NOISE)
+        seen, placing = evidence.scatter(stream).variance, {*POSITION, *CORNERS} & {*fields}
+        if placing and seen > 2 * max(number(noises[name]) for name in placing):
+            noises |= dict.fromkeys(placing, _short(seen))
+            return Key(listed(noises, fields), "from the scatter of neighbouring scans")
+        return Key(listed(noises, fields), "two pixels" if stream.in_pixels else preset.source)
+
+    def _copied(
+        self, preset: Preset, like: str, fields: tuple[str, ...], is_stated: bool
+    ) -> dict[str, Key]:
+        """The preset's other keys for a sensor, as far as they make sense with these fields."""
+        keys = preset.section(f"sensors.{like}", _NOT_COPIED)
+        needs = {"ambiguous_heading": {"yaw"}, "ambiguous_sides": {"yaw", "length", "width"}}
+        keys = {name: key for name, key in keys.items() if needs.get(name, set()) <= {*fields}}
+        if is_stated:
+            keys.pop("score_noise", None)
+        lacking = [number(R) for name, R in preset.noises(like).items() if name not in fields]
+        if lacking and "clutter_density" in keys:
+            # A detection's fit, which is weighed against it, has lost these factors too.
+            volume = math.prod(math.sqrt(2 * math.pi * variance) for variance in lacking)
+            density = rounded(float(keys["clutter_density"].value) * volume, 2)
+            keys["clutter_density"] = Key(density, f"{preset.source}, over fewer fields")
+        return keys
+
+    def _camera(self, stream: Stream, camera_info: str) -> None:
+        has_boxes = self._all >= {*POSITION, "yaw", *SIZE} and stream.has(*_IMAGE_AXES)
+        preset = Preset("lidar_camera_boxes" if has_boxes else "lidar_camera")
+        fields = preset.settings.sensors["camera"].fields
+        keys = reading_keys(stream, fields, self._has_many)
+        keys["camera_info"] = Key(camera_info, "the CameraInfo of its frame")
+        keys |= preset.section("sensors.camera", [k for k in _NOT_COPIED if k != "R"])
+        self._add(stream, keys, [f"{' '.join(fields)}, projected by {camera_info}"])
+        self.preset = preset
+
+
+def _short(value: float) -> str:
+    return number_text(rounded(value, 2))
