@@ -10,6 +10,7 @@ from scipy.spatial import KDTree
 from kalman_tracker.arrays import Floats, Ints
 from kalman_tracker.messages.inputs.covariance import stated_covariance
 from kalman_tracker.offline.init.streams import Sampled, Stream, spreads
+from kalman_tracker.parameters.input_types import input_type
 
 _QUARTILE = 0.3186  # of the absolute value of a standard normal
 _TURNS = 20  # messages within which a target that shares a topic comes again
@@ -123,6 +124,9 @@ def has_usable_ids(stream: Stream) -> Verdict:
         return Verdict(False, "many detections have none")
     if sum(len({*scan}) < len(scan) for scan in scans) > (1 - _MOSTLY) / 10 * len(scans):
         return Verdict(False, "detections of one scan share them")
+    kind = input_type(stream.type_name)
+    if kind and not (kind.offers("score") or kind.outline):  # it neither guesses nor draws
+        return Verdict(True, "they are the tags' own")
     if len({*names}) > len(names) / 2:
         return Verdict(False, "they do not last from scan to scan")
     if stream.is_array and all(map(_is_enumeration, filter(None, scans))):

@@ -27,11 +27,16 @@ class Link:
     first: float = math.inf
     last: float = -math.inf
     delay: float = 0.0  # the mean, from stamp to recording
-    travel: float = 0.0  # the furthest from `origin`
+    travel: tuple[float, ...] = (0.0, 0.0, 0.0)  # the furthest from `origin` along each axis
 
     @property
     def period(self) -> float:
         return (self.last - self.first) / max(self.count - 1, 1)
+
+
+def is_odometry(frame: str) -> bool:
+    """By its name."""
+    return bool(re.fullmatch(_WORLD_FIXED[0], frame))
 
 
 def is_world_fixed(frame: str) -> bool:
@@ -67,7 +72,7 @@ class FrameTree:
         link.count += 1
         link.first, link.last = min(link.first, seconds), max(link.last, seconds)
         link.delay += (arrival / NANOSECONDS - seconds - link.delay) / link.count
-        link.travel = max(link.travel, math.dist(translation, link.origin))
+        link.travel = tuple(map(max, link.travel, np.abs(translation - link.origin).tolist()))
 
     def ancestry(self, frame: str) -> list[str]:
         """The frame, its parent, and so on to the root."""

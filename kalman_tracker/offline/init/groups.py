@@ -7,12 +7,12 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from kalman_tracker.errors import InputError
-from kalman_tracker.messages.inputs.default_paths import CLOUD, FIX, ODOMETRY
 from kalman_tracker.messages.inputs.reading import RATES, SIZE
 from kalman_tracker.offline.init.evidence import has_many_targets
 from kalman_tracker.offline.init.frames import is_world_fixed
 from kalman_tracker.offline.init.odometry import gyro_misfit, wheel_misfit
 from kalman_tracker.offline.init.streams import CORNERS, Stream, Survey
+from kalman_tracker.parameters.input_types import CLOUD, FIX, ODOMETRY
 
 
 @dataclass

@@ -47,7 +47,7 @@ def record(listen: Listener, seconds: float, named: Collection[str], out: Path) 
     heard: Spool[Record] = Spool()
     for topic, time, data in listen(seconds, is_wanted, passed_over.__setitem__):
         try:
-            refuse_raw_cloud(types[topic], [data])
+            refuse_raw_cloud(types[topic], [] if named else [data])
             heard.append((topic, time, data))
         except InputError as error:
             passed_over[topic] = str(error)

@@ -47,13 +47,14 @@ def fields_of(stream: Stream, tree: FrameTree, fixed: str, is_known: bool) -> tu
     if stream.located_by == CORNERS:
         return CORNERS
     if stream.in_pixels:
-        return ("x", "y", *(SIZE[1:] if all(map(stream.varies, SIZE[1:])) else ()))
+        return ("x", "y", *(SIZE[1:] if stream.has(*SIZE[1:]) else ()))
     if "range" in stream.located_by:
         has_rate = stream.varies("range_rate") and evidence.doppler_sign(stream)
         rest = ("elevation",) * _is_angle(stream, "elevation") + ("range_rate",) * bool(has_rate)
         return "range", "bearing", *rest
-    position = POSITION if _rises(stream, tree, fixed) else POSITION[:2]
     sizes = tuple(name for name in SIZE if stream.varies(name))
+    is_upright = sizes == SIZE[1:] and stream.has("z")  # without z, they would be an image box
+    position = POSITION if is_upright or _rises(stream, tree, fixed) else POSITION[:2]
     if is_known and not sizes and any(_is_angle(stream, name) for name in ANGLES[:2]):
         return (*POSITION, *ANGLES) if stream.has(*POSITION, *ANGLES) else position
     has_heading = (is_known or sizes) and _is_angle(stream, "yaw")
@@ -91,5 +92,5 @@ def reading_keys(stream: Stream, fields: tuple[str, ...], has_many: bool) -> dic
         at_origin = ~np.concatenate([stream.points(e.reading) for e in stream.filled]).any(axis=1)
         if at_origin.mean() > _NO_DEPTH:
             why = f"{at_origin.mean():.0%} of the detections are at 0 0 0, as without a depth"
-            keys["where"] = Key("range > 0.001", why)
+            keys.setdefault("where", Key("range > 0.001", why))
     return keys

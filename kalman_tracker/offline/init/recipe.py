@@ -54,6 +54,8 @@ class Recipe:
         elif leader.frames:
             times = [each.time for each in leader.sample]
             frame, why = tree.fixed_frame(leader.frames[0], min(times), max(times))
+            if frame != frame.strip():
+                frame, why = "", f"a parameter cannot name {frame!r}, so nothing is transformed"
         self.draft.put("frame", frame, why)
         self.facts["frame"] = f"{frame or 'none'}: {why}"
         seeing = (*self._group.located, *(stream for stream, _ in self._group.cameras))

@@ -11,6 +11,7 @@ _WINDOW = 20 * NANOSECONDS
 _MOST_WINDOWS = 8
 # A window starts with consecutive items, which show noise and ids, and then thins out.
 _BURST_ITEMS, _BURST_BYTES, _WINDOW_BYTES = 100, 2**19, 2**20
+_FEWEST = 4  # however large
 _SPACING = NANOSECONDS // 5
 
 
@@ -43,7 +44,7 @@ class Sampler(Generic[Item]):
             self._thin()
             self._windows.append(Window(time // _WINDOW))
         window = self._windows[-1]
-        in_burst = len(window.items) < _BURST_ITEMS and window.size < _BURST_BYTES
+        in_burst = len(window.items) < (_BURST_ITEMS if window.size < _BURST_BYTES else _FEWEST)
         is_due = time - window.last_time >= _SPACING and window.size < _WINDOW_BYTES
         if in_burst or is_due:
             window.items.append((self.count, item))

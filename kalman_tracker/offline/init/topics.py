@@ -13,13 +13,14 @@ from kalman_tracker.arrays import NANOSECONDS
 from kalman_tracker.errors import InputError, TrackerError
 from kalman_tracker.messages.cdr.layouts import Layouts, resolve
 from kalman_tracker.messages.inputs.decoder import Decoder
-from kalman_tracker.messages.inputs.default_paths import BOXES_2D, CLOUD, DEFAULTS
-from kalman_tracker.offline.init.definitions import Guess, guesses, words_of
+from kalman_tracker.messages.inputs.reading import POSITION
+from kalman_tracker.offline.init import drawings
+from kalman_tracker.offline.init.definitions import guesses, words_of
 from kalman_tracker.offline.init.streams import CORNERS, MEASURABLE, Key, Sampled, Stream
 from kalman_tracker.parameters.files import NODE_NAME
+from kalman_tracker.parameters.input_types import CLOUD, TF_TYPE, input_type
 from kalman_tracker.parameters.sections.sensor import SensorSettings
 
-MOST_DETECTIONS = 1000  # of a message; a detector keeps fewer
 UNNAMED = "--topic does not name it"
 _MOST_GUESSES = 8
 _FEWEST = 5  # messages with detections
@@ -47,8 +48,8 @@ class Readable(NamedTuple):
     layouts: Layouts
     in_pixels: bool
 
-    def decoder(self, limit: int = MOST_DETECTIONS) -> Decoder:
-        return Decoder("sensor", self.settings, self.layouts, limit=limit)
+    def decoder(self) -> Decoder:
+        return Decoder("sensor", self.settings, self.layouts)
 
 
 def doubt_by_name(topic: str, type_name: str) -> str:
@@ -60,34 +61,54 @@ def doubt_by_name(topic: str, type_name: str) -> str:
     return next((f"by its name it is {kind}" for kind in kinds), "")
 
 
-def _offering(type_name: str, layouts: Layouts, guess: Guess) -> Readable | None:
-    def builds(settings: SensorSettings) -> bool:
+def _readable(settings: SensorSettings, layouts: Layouts, in_pixels: bool) -> list[Readable]:
+    """With its ids, and its covariance if that fits the fields. None if the type lacks a path."""
+    for covariance in ("message", "yaml"):
+        full = replace(settings, covariance=covariance, associate_by_id=True)
         with suppress(TrackerError):
-            Readable(settings, layouts, guess.in_pixels).decoder()
-            return True
-        return False
+            (way := Readable(full, layouts, in_pixels)).decoder()
+            return [way]
+    return []
 
-    plain = SensorSettings(type=type_name, array=guess.array, paths=guess.paths)
-    own = tuple(name for name in CORNERS if name in guess.paths)
-    names = ("x", "y") if type_name == CLOUD else MEASURABLE  # a cloud gives the rest unasked
-    fields = own or tuple(name for name in names if builds(replace(plain, fields=(name,))))
-    plain = replace(plain, fields=fields, associate_by_id=True)
-    usable = filter(builds, (replace(plain, covariance="message"), plain))
-    return next((Readable(each, layouts, guess.in_pixels) for each in usable), None)
+
+def _by_table(type_name: str, layouts: Layouts) -> list[Readable]:
+    """In metres, and in pixels for a source that leaves those empty."""
+    if (kind := input_type(type_name)) is None:
+        return []
+    # A cloud gives the rest of what it has unasked.
+    metric = ("x", "y") if type_name == CLOUD else tuple(n for n in MEASURABLE if n in kind.fields)
+    options = (metric, False), (kind.pixel_fields, True)
+    return [
+        way
+        for fields, in_pixels in options
+        for way in _readable(SensorSettings(type=type_name, fields=fields), layouts, in_pixels)
+    ]
+
+
+def _by_definition(type_name: str, layouts: Layouts) -> list[Readable]:
+    ways = []
+    for array, paths, in_pixels in guesses(type_name, layouts)[:_MOST_GUESSES]:
+        fields = tuple(name for name in (*MEASURABLE, *CORNERS) if name in paths)
+        settings = SensorSettings(type=type_name, fields=fields, array=array, paths=paths)
+        ways += _readable(settings, layouts, in_pixels)
+    return ways
 
 
 def ways_to_read(topic: str, type_name: str, layouts: Layouts) -> list[Readable]:
     """The likeliest first. InputError says why there is none."""
     if not _ROS_NAME.fullmatch(topic):
         raise InputError("ROS 2 allows no topic of this name")
+    if type_name == TF_TYPE:
+        raise InputError("transforms are read from the topic tf only")
     layouts = resolve(type_name, layouts)
-    if type_name in DEFAULTS or type_name == CLOUD:
-        if known := _offering(type_name, layouts, Guess("", {}, type_name == BOXES_2D)):
-            return [known]
-    options = guesses(type_name, layouts)[:_MOST_GUESSES]
-    if found := [own for guess in options if (own := _offering(type_name, layouts, guess))]:
-        return found
+    if ways := _by_table(type_name, layouts) or _by_definition(type_name, layouts):
+        return ways
     raise InputError("its type has no position")
+
+
+def way_to_read_frames(patterns: tuple[str, ...]) -> list[Readable]:
+    """Of /tf."""
+    return _readable(SensorSettings(type=TF_TYPE, fields=POSITION, frames=patterns), {}, False)
 
 
 def _decoded(way: Readable, messages: Sequence[Message]) -> Iterator[Sampled]:
@@ -109,8 +130,10 @@ def _stream(
     guessed = "worked out from the type's definition"
     keys = {"array": Key(settings.array, guessed)} if settings.array else {}
     keys |= {f"paths.{name}": Key(path, guessed) for name, path in settings.paths.items()}
+    if settings.frames:
+        keys["frames"] = Key(" ".join(settings.frames), "those on /tf that move by themselves")
     stamps, delay = [each.reading.stamp for each in sample if each.reading.stamp is not None], 0.0
-    if len(stamps) > 1 and np.median(stamps) in (0, stamps[0]) and stamps[0] == stamps[-1]:
+    if len(stamps) > 1 and (len({*stamps}) == 1 or not np.median(stamps)):
         keys["stamp"] = Key("arrival", "the messages' stamps never change")
     elif stamps:
         stamped = [each for each in sample if each.reading.stamp is not None]
@@ -119,6 +142,16 @@ def _stream(
         sample = [each._replace(time=t) for each, t in zip(stamped, times.tolist(), strict=True)]
     is_array = not settings.one_per_message
     return Stream(topic, settings.type, count, sample, inputs, keys, is_array, way.in_pixels, delay)
+
+
+def _tidied(stream: Stream, way: Readable, messages: Sequence[Message]) -> Stream:
+    """Of a picture, only the markers that stand for objects."""
+    for name, path in drawings.LAYERS.items() if stream.type_name == drawings.MARKERS else ():
+        layered = way._replace(settings=replace(way.settings, paths={"class": path}))
+        sample = _stream(stream.name, layered, messages, stream.count, stream.inputs).sample
+        if tidy := drawings.without_spare_layers(replace(stream, sample=sample), name):
+            return tidy
+    return stream
 
 
 def _fault(stream: Stream) -> str:
@@ -163,8 +196,9 @@ def stream_of(
         if fault := _fault(stream):
             faults.append(fault)
         elif doubt := _doubt(stream):
-            doubtful.append(replace(stream, doubt=doubt))
+            doubtful.append(replace(stream, doubt=doubt_by_name(topic, stream.type_name) or doubt))
         else:
+            stream = _tidied(stream, way, messages)
             return replace(stream, doubt=doubt_by_name(topic, stream.type_name))
     if not doubtful:
         raise InputError(faults[0])
