@@ -16,6 +16,7 @@ from kalman_tracker.offline.init.sampling import Sampler
 from kalman_tracker.offline.init.streams import (
     BODY_MOTION,
     CORNERS,
+    LEAST_PIXELS,
     MEASURABLE,
     POLAR,
     Key,
@@ -31,7 +32,6 @@ ONLY_SENSOR = "detector"  # in a file that names none
 _COLUMNS = (*MEASURABLE, *CORNERS)
 _MOST_SENSORS = 64
 _ROW_BYTES = 64
-_LEAST_PIXELS = 8.0  # the usual height of boxes; no target on the ground is that many metres tall
 
 
 class _Sensor:
@@ -150,7 +150,7 @@ def survey_csv(paths: Sequence[Path]) -> Survey:
         if not stream.filled:
             raise InputError(f"{stream.inputs[0]} has no whole detection of {name}.")
         is_flat = stream.has("width", "height") and not (stream.has("z") or stream.has("length"))
-        is_box = is_flat and float(np.median(stream.values("height"))) > _LEAST_PIXELS
+        is_box = is_flat and float(np.median(stream.values("height"))) > LEAST_PIXELS
         stream.in_pixels = is_box or stream.located_by == CORNERS
         stream.is_array = is_box or bool(len(stream.scores))  # a detector's, whatever it has seen
         if sensors[name].has_pose or sensors[name].has_covariance:

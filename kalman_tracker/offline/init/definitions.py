@@ -16,19 +16,21 @@ def _set(text: str) -> frozenset[str]:
 
 
 _CENTRE = _set("position pos center centre centroid location loc translation pose")
-_PLACE = _CENTRE | _set("point points coordinates coords xyz box bbox roi offset distance dist")
+_PLACE = _CENTRE | _set("point points coordinates coords xyz box bbox roi distance dist")
 _PLACE |= _set("pixel px image img rect 2d 3d m c p world map rel relative")
 _SIZE = _set("size sizes dimensions dimension dims dim scale extent extents shape")
 _MOTION = _set("velocity velocities vel speed twist linear angular acceleration accel acc rate v a")
 _ERROR = _set("covariance cov variance var std stddev sigma error err uncertainty rms")
 _TURN = _set("orientation rotation quaternion quat q attitude euler rpy")
 _OTHER = _set("force torque field normal direction axis gravity min max sensor ego origin goal")
-_OTHER |= _set("predicted previous prev start end first last corner corners joint keypoints")
+_OTHER |= _set("predicted previous prev start end first last corner corners joint keypoints uv")
 _NO_PLACE = _SIZE | _MOTION | _ERROR | _TURN | _OTHER
 _PIXELS = _set("pixel pixels px image img roi")
 _OUTLINES = _set("points vertices corners keypoints polygon contour hull history path poses")
 _SCORES = ("score", "confidence", "conf", "probability", "prob", "reliability", "certainty")
 _CLASSES = ("class", "label", "category", "classification", "type", "kind", "colour", "color")
+_HYPOTHESES = _set("results hypotheses hypothesis classification classifications classes labels")
+_FRAME_NAMES = (("frame", "id"), ("frame",))
 _FUSED = {"cx": "c x", "cy": "c y", "cz": "c z", "px": "p x", "py": "p y", "pz": "p z"}
 _FUSED |= {f"{axis}s": axis for axis in POSITION}
 _FUSED |= {f"{axis}{end}": f"{axis} {end}" for axis in "xy" for end in ("min", "max")}
@@ -86,7 +88,7 @@ def _leaves(layouts: Layouts, kind: str, path: str = "", depth: int = 0) -> Iter
     for field in layouts.get(kind, ()) if depth < _DEEPEST else ():
         own = path + field.name
         if field.type in (*PRIMITIVES, STRING):
-            words = words_of(own.replace("[best]", ""))
+            words = words_of(re.sub(r"\[best\]|_with_covariance", "", own))
             yield _Leaf(own, words, words_of(field.name), field, kind)
         elif field.type != HEADER:
             inner = own + "[best]" * field.is_array + "."
@@ -117,11 +119,15 @@ def _is_quaternion(vector: _Vector) -> bool:
     return len(vector.paths) == 4 and bool(vector.words & _TURN or "Quat" in vector.leaf.owner)
 
 
+def _is_point(leaf: _Leaf) -> bool:
+    return leaf.is_scalar and leaf.owner.rpartition("/")[2].startswith("Point")
+
+
 def _places(vectors: Sequence[_Vector]) -> list[_Vector]:
     """The vectors that may be a position, the likeliest first."""
 
     def is_place(own: _Vector) -> bool:
-        is_named = own.words & _PLACE or not own.words or "Point" in own.leaf.owner
+        is_named = own.words & _PLACE or own.words <= {"offset"} or _is_point(own.leaf)
         return bool(is_named) and not (own.words & _NO_PLACE or _is_quaternion(own))
 
     def doubt(own: _Vector) -> tuple[bool, ...]:
@@ -146,41 +152,48 @@ def _named(leaves: Sequence[_Leaf], names: Collection[str], near: str = "") -> s
     return fitting[0].path if fitting else ""
 
 
+def _rank(leaf: _Leaf, names: Sequence[str]) -> int:
+    """That of the first of these that is a word of its name, singular or plural."""
+    words = {form for word in leaf.name for form in (word, word[:-1] * word.endswith("s"))}
+    words |= {"class"} if "classes" in leaf.name else set()
+    return next((i for i, name in enumerate(names) if name in words), len(names))
+
+
 def _labels(leaves: Sequence[_Leaf]) -> dict[str, str]:
-    """The score, the class and the id."""
-    plain = [leaf for leaf in leaves if not {*leaf.words} & (_OUTLINES | _OTHER | {"frame"})]
-    single = [leaf for leaf in plain if not leaf.field.is_array]
-
-    def ranked(options: Sequence[_Leaf], names: Sequence[str]) -> Iterator[tuple[int, _Leaf]]:
-        for leaf in options:
-            words = {word.removesuffix("s") for word in leaf.name if word != "class"}
-            own = [i for i, name in enumerate(names) if name in {*words, *leaf.name}]
-            yield from ((min(own), leaf),) if own else ()
-
-    scores = list(ranked([leaf for leaf in single if leaf.is_number], _SCORES))
-    classes = list(
-        ranked([leaf for leaf in single if not leaf.field.type.startswith("f")], _CLASSES)
-    )
-    classes += [
-        (len(_CLASSES), leaf)
-        for leaf in single
-        if leaf.name == ("name",) or (leaf.name == ("id",) and "[best]" in leaf.path)
+    """The score, the class, the id and the frame."""
+    plain = [
+        leaf
+        for leaf in leaves
+        if not {*leaf.words} & (_OUTLINES | _OTHER)
+        if "[best]" not in leaf.path or {*words_of(leaf.path.partition("[")[0])} & _HYPOTHESES
     ]
+    single = [leaf for leaf in plain if not leaf.field.is_array and leaf.field.type != "bool"]
+    scores = [leaf for leaf in single if leaf.is_number and _rank(leaf, _SCORES) < len(_SCORES)]
+    scores.sort(key=lambda leaf: (len(leaf.words), _rank(leaf, _SCORES)))
+    whole = [leaf for leaf in single if not leaf.field.type.startswith("float")]
+    classes = [
+        leaf
+        for leaf in whole
+        if leaf not in scores and leaf.name != ("id", "type")
+        if _rank(leaf, _CLASSES) < len(_CLASSES)
+        or leaf.name == ("name",)
+        or (leaf.name == ("id",) and "[best]" in leaf.path)
+    ]
+    classes.sort(key=lambda leaf: (leaf.is_number, _rank(leaf, _CLASSES), len(leaf.name)))
+    frames = [leaf for leaf in whole if leaf.words in _FRAME_NAMES and not leaf.is_number]
     ids = [
         leaf
         for leaf in plain
-        if leaf.name[-1:] in (("id",), ("ids",), ("uuid",))
-        and not ({*leaf.words} & {*_CLASSES} or "[best]" in leaf.path)
-        and (leaf.field.length or not leaf.field.is_array)
+        if leaf.name[-1:] in (("id",), ("ids",), ("uuid",), ("name",)) and "[best]" not in leaf.path
+        if not {*leaf.words} & {*_CLASSES} and ("frame" not in leaf.name or "child" in leaf.name)
     ]
-    found = {}
-    if scores:
-        found["score"] = min(scores, key=lambda own: (len(own[1].words), own[0]))[1].path
-    if classes:
-        found["class"] = min(classes, key=lambda own: (own[1].is_number, own[0]))[1].path
-    if ids:
-        found["id"] = min(ids, key=lambda leaf: ("track" not in leaf.path, len(leaf.words))).path
-    return found
+    ids.sort(key=lambda leaf: ("name" in leaf.name, "track" not in leaf.path, len(leaf.words)))
+    found = {"score": scores, "class": classes, "id": ids, "frame": frames}
+    return {
+        role: own[0].path + "[0]" * (own[0].field.is_array and not own[0].field.length)
+        for role, own in found.items()
+        if own
+    }
 
 
 def _shape(
@@ -198,7 +211,8 @@ def _shape(
     if size := nearest(sizes):
         found = dict(zip(names, (size.paths.get(axis, "") for axis in POSITION), strict=False))
     else:
-        found = {name: _named(leaves, (name, name[0]), near) for name in names}
+        beside = [leaf for leaf in leaves if leaf.parent == near]  # as x, y, w and h
+        found = {n: _named(leaves, (n,), near) or _named(beside, (n[0],)) for n in names}
         found = found if in_image or found["length"] or not is_flat else {}
     if in_image:
         return found
@@ -224,8 +238,10 @@ def _readings(leaves: Sequence[_Leaf], kind: str, is_element: bool) -> Iterator[
         words = place.words | {*words_of(kind.rpartition("/")[2])}
         in_image = is_flat and bool(words & (_PIXELS | {"bbox"}) or is_whole or has_box)
         paths = {axis: place.paths.get(axis, "") for axis in POSITION}
-        paths |= _shape(leaves, vectors, place, in_image)
-        yield 2 * in_image + (not place.words & _CENTRE), Guess("", paths | labels, in_image)
+        rank = 2 * in_image + (not place.words & _CENTRE)
+        for in_pixels in dict.fromkeys((in_image, False)):
+            shape = _shape(leaves, vectors, place, in_pixels)
+            yield rank, Guess("", paths | shape | labels, in_pixels)
     polar = {
         "range": _named(leaves, ("range", "distance", "dist", "r")),
         "bearing": _named(leaves, ("bearing", "azimuth")) or _named(leaves, ("angle", "theta")),
@@ -237,7 +253,7 @@ def _readings(leaves: Sequence[_Leaf], kind: str, is_element: bool) -> Iterator[
         polar |= {"elevation": _named(leaves, ("elevation",)), "range_rate": rate}
         yield 1, Guess("", polar | labels, False)
     by_name = {frozenset(leaf.name): leaf.path for leaf in reversed(leaves) if leaf.is_scalar}
-    for names in _CORNER_WORDS if not _named(leaves, ("z", "zmin", "z1")) else ():
+    for names in _CORNER_WORDS if not _named(leaves, ("z", "z1", "x3")) else ():
         if all(paths_found := [by_name.get(frozenset(own), "") for own in names]):
             yield 3, Guess("", dict(zip(CORNERS, paths_found, strict=True)) | labels, True)
     pixel = [by_name.get(frozenset(axis), "") for axis in "uv"]
@@ -274,7 +290,9 @@ def guesses(type_name: str, layouts: Layouts) -> list[Guess]:
         for rank, guess in _readings(_listed(layouts, field.type), field.type, True):
             # The outline of one object is no list of objects.
             order = (2 * bool(words & _OUTLINES), rank)
-            if beside := {n: p for n, p in _labels(columns).items() if n not in guess.paths}:
+            if beside := {
+                n: p for n, p in _labels(columns).items() if n not in (*guess.paths, "frame")
+            }:
                 within = {name: f"{array}[].{path}" for name, path in guess.paths.items() if path}
                 options.append((order, guess._replace(paths=within | beside)))
             options.append((order, guess._replace(array=array)))

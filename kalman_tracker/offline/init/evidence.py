@@ -129,6 +129,12 @@ def has_usable_ids(stream: Stream) -> Verdict:
         return Verdict(True, "they are the tags' own")
     if len({*names}) > len(names) / 2:
         return Verdict(False, "they do not last from scan to scan")
+    classes = [
+        name for e in stream.filled if e.reading.classes is not None for name in e.reading.classes
+    ]
+    kinds = {*zip(names, classes, strict=False)}
+    if len(kinds) == len({*names}) == len({*classes}) and names != classes:
+        return Verdict(False, "each class has one")
     if stream.is_array and all(map(_is_enumeration, filter(None, scans))):
         return Verdict(False, "they only count a scan's detections")
     kept = swapped = 0

@@ -84,8 +84,6 @@ def reading_keys(stream: Stream, fields: tuple[str, ...], has_many: bool) -> dic
         keys["type"] = Key("geometry_msgs/PoseStamped", "a row says nothing of the other targets")
     keys["fields"] = Key(" ".join(fields), _why_these(stream, fields))
     keys |= stream.keys
-    if not _is_angle(stream, "yaw"):
-        keys.pop("paths.yaw", None)
     if "range_rate" in fields and evidence.doppler_sign(stream) < 0:
         keys["doppler_positive"] = Key("towards", "the range falls while the Doppler is positive")
     if has_many and "x" in fields and not stream.in_pixels:

@@ -3,6 +3,8 @@
 import math
 from collections.abc import Mapping
 
+import numpy as np
+
 from kalman_tracker.errors import InputError
 from kalman_tracker.messages.inputs.reading import ANGLES, POSITION, SIZE
 from kalman_tracker.offline.init import evidence
@@ -19,6 +21,7 @@ _NOT_COPIED = ("topic", "type", "fields", "R", "covariance", "camera_info", "ext
 _IMAGE_AXES = ("x", "y", *SIZE[1:])
 _CORNERS_OF_A_BOX = "1 0 -0.5 0 0 0 0 0; 0 1 0 -0.5 0 0 0 0; 1 0 0.5 0 0 0 0 0; 0 1 0 0.5 0 0 0 0"
 _USUAL_SPEED, _SPEED_IN_PIXELS = 10.0, 300.0  # the sigmas of a new track's velocity
+_FAR = 300.0  # metres, from a sensor
 _PIXEL_NOISE = "4"
 
 
@@ -64,6 +67,17 @@ class Recipe:
                 self.notes.append(
                     f"No transform connects {apart[0]}, a frame of {stream.name}, to {frame}. Its "
                     "messages are dropped until /tf or /tf_static has one."
+                )
+        for stream in self._group.located if frame and leader.type_name else ():
+            reach = float(np.median(np.abs(stream.values(stream.located_by[0]))))
+            if (
+                "paths." + stream.located_by[0] in stream.keys
+                and reach > _FAR
+                and frame not in stream.frames
+            ):
+                self.notes.append(
+                    f"{stream.name} has positions of about {reach:.0f}, which were taken for "
+                    "metres. For millimetres, end each path of a length in ` / 1000`, and run tune."
                 )
         return frame
 

@@ -17,6 +17,7 @@ POLAR = ("range", "bearing", "elevation", "range_rate")
 CORNERS = ("left", "top", "right", "bottom")  # of a box in an image
 BODY_MOTION = ("speed", "yaw_rate")
 MEASURABLE = (*POSITION, *ANGLES, *SIZE, *POLAR, *TWIST, "speed")
+LEAST_PIXELS = 8.0  # the usual height of boxes; no target on the ground is that many metres tall
 
 _STILL = 1e-6  # a smaller spread is rounding
 

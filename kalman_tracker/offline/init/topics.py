@@ -1,5 +1,6 @@
 """From a topic's type and sampled bytes to a `Stream`, or to the reason why it is none."""
 
+import math
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
@@ -12,23 +13,32 @@ import numpy as np
 from kalman_tracker.arrays import NANOSECONDS
 from kalman_tracker.errors import InputError, TrackerError
 from kalman_tracker.messages.cdr.layouts import Layouts, resolve
+from kalman_tracker.messages.inputs.camera_info import CAMERA_INFO_TYPE
 from kalman_tracker.messages.inputs.decoder import Decoder
 from kalman_tracker.messages.inputs.reading import POSITION
 from kalman_tracker.offline.init import drawings
 from kalman_tracker.offline.init.definitions import guesses, words_of
-from kalman_tracker.offline.init.streams import CORNERS, MEASURABLE, Key, Sampled, Stream
+from kalman_tracker.offline.init.streams import (
+    CORNERS,
+    LEAST_PIXELS,
+    MEASURABLE,
+    Key,
+    Sampled,
+    Stream,
+)
 from kalman_tracker.parameters.files import NODE_NAME
 from kalman_tracker.parameters.input_types import CLOUD, TF_TYPE, input_type
 from kalman_tracker.parameters.sections.sensor import SensorSettings
 
 UNNAMED = "--topic does not name it"
-_MOST_GUESSES = 8
+_MOST_GUESSES = 12
+_STRAYS = 0.1
 _FEWEST = 5  # messages with detections
 _ROS_NAME = re.compile(r"(/[A-Za-z_]\w*)+", re.A)
 _NOT_MEASURED = {
     "a plan": "path paths plan plans trajectory trajectories waypoint waypoints route",
     "a command": "cmd command goal goals setpoint initialpose clicked desired feedback",
-    "a map": "costmap grid cells occupancy octomap voxel mesh graph submap",
+    "a map": "costmap grid cells occupancy octomap interactive voxel mesh graph submap",
     "an outline": "footprint polygon",
     "a filter's particles": "particle particles particlecloud",
 }
@@ -98,6 +108,8 @@ def ways_to_read(topic: str, type_name: str, layouts: Layouts) -> list[Readable]
     """The likeliest first. InputError says why there is none."""
     if not _ROS_NAME.fullmatch(topic):
         raise InputError("ROS 2 allows no topic of this name")
+    if type_name == CAMERA_INFO_TYPE:
+        raise InputError("it is a camera's calibration")
     if type_name == TF_TYPE:
         raise InputError("transforms are read from the topic tf only")
     layouts = resolve(type_name, layouts)
@@ -144,6 +156,18 @@ def _stream(
     return Stream(topic, settings.type, count, sample, inputs, keys, is_array, way.in_pixels, delay)
 
 
+def _in_radians(stream: Stream, way: Readable, messages: Sequence[Message]) -> Stream:
+    """An angle beyond a full turn is in degrees."""
+    paths = dict(way.settings.paths)
+    for name in paths.keys() & {"yaw", "bearing", "elevation"}:
+        if stream.has(name) and np.abs(stream.values(name)).max() > 2.001 * math.pi:
+            paths[name] += f" * {math.radians(1):.6g}"
+    if paths == way.settings.paths:
+        return stream
+    way = way._replace(settings=replace(way.settings, paths=paths))
+    return _stream(stream.name, way, messages, stream.count, stream.inputs)
+
+
 def _tidied(stream: Stream, way: Readable, messages: Sequence[Message]) -> Stream:
     """Of a picture, only the markers that stand for objects."""
     for name, path in drawings.LAYERS.items() if stream.type_name == drawings.MARKERS else ():
@@ -157,6 +181,12 @@ def _tidied(stream: Stream, way: Readable, messages: Sequence[Message]) -> Strea
 def _fault(stream: Stream) -> str:
     if not stream.filled:
         return "all of its messages are empty"
+    if stream.in_pixels and "paths.x" in stream.keys and stream.has("x", "y"):
+        places = np.concatenate([stream.values("x"), stream.values("y")])
+        is_small = stream.has("height") and np.median(stream.values("height")) <= LEAST_PIXELS
+        # An image's coordinates may also be shares of its size.
+        if (places < 0).mean() > _STRAYS or (is_small and places.max() > 1 + _STRAYS):
+            return "its values are no pixels"
     if not (stream.located_by or stream.has("speed") or stream.has("yaw_rate")):
         if stream.has("range"):
             return (
@@ -189,7 +219,7 @@ def stream_of(
     doubtful, faults = [], []
     for way in ways:
         try:
-            stream = _stream(topic, way, messages, count, inputs)
+            stream = _in_radians(_stream(topic, way, messages, count, inputs), way, messages)
         except InputError as error:
             faults.append(f"its messages cannot be read. {error}")
             continue

@@ -184,16 +184,39 @@ MADE_UP = {
         lambda p: {"ids": [9, 4, 7], "poses": list(map(pose, p))},
         {"x": "poses[].position.x", "id": "ids[]"},
     ),
-    "range and angle": (
+    "a name for an id, and a frame for each": (
+        definition(
+            "Header header; Thing[] bodies",
+            Thing="string body_name; string frame_id; "
+            "geometry_msgs/PoseWithCovariance pose_with_covariance",
+        ),
+        lambda p: {
+            "bodies": _rows(
+                p + np.array([0, 0, 1]),
+                body_name=lambda i, p: "abc"[i],
+                frame_id=lambda i, p: "base_link",
+                pose_with_covariance=lambda i, p: {"pose": pose(p)},
+            )
+        },
+        {"x": "pose_with_covariance.pose.position.x", "id": "body_name", "frame": "frame_id"},
+    ),
+    "a box in metres, which is no image box": (
+        definition(
+            "Header header; Thing[] boxes", Thing="float32 x; float32 y; float32 w; float32 h"
+        ),
+        lambda p: {"boxes": [{"x": x, "y": y, "w": 0.5, "h": 1.8} for x, y, _ in p.tolist()]},
+        {"x": "x"},
+    ),
+    "range, and an angle in degrees": (
         definition("Header header; Thing[] targets", Thing="float32 distance; float32 angle"),
         lambda p: {
             "targets": _rows(
                 p,
                 distance=lambda i, p: math.hypot(*p[:2]),
-                angle=lambda i, p: math.atan2(p[1], p[0]),
+                angle=lambda i, p: math.degrees(math.atan2(p[1], p[0])),
             )
         },
-        {"range": "distance", "bearing": "angle"},
+        {"range": "distance", "bearing": "angle * 0.0174533"},
     ),
 }
 
