@@ -1,5 +1,6 @@
 """Package description for colcon and pip. What both know is written once, in package.xml."""
 
+import sys
 from glob import glob
 from xml.etree import ElementTree
 
@@ -7,6 +8,8 @@ from setuptools import find_packages, setup
 
 manifest = ElementTree.parse("package.xml")
 name = manifest.findtext("name")
+# colcon puts entry points where only `ros2 run` finds them. pip makes its own bin/kalman_tracker.
+is_colcon = not {"install", "install_data"}.isdisjoint(sys.argv)
 
 setup(
     name=name,
@@ -23,6 +26,7 @@ setup(
         (f"share/{name}/config", glob("config/*.yaml")),
         (f"share/{name}/launch", glob("launch/*.launch.py")),
         (f"share/{name}/rviz", glob("rviz/*.rviz")),
+        *[("bin", [f"scripts/{name}"])] * is_colcon,
     ],
     python_requires=">=3.10",
     install_requires=["numpy>=1.21", "scipy>=1.8", "sympy>=1.9", "PyYAML>=5.4"],
