@@ -121,7 +121,8 @@ def _choose(survey: Survey, named: Sequence[str], is_csv: bool, where: str) -> G
     usable = [stream.name for stream in survey.streams]
     for topic in (topic for topic in named if topic not in usable):
         if topic in survey.passed_over:
-            raise InputError(printable(f"{topic} cannot be tracked: {survey.passed_over[topic]}."))
+            reason = survey.passed_over[topic].rstrip(".")
+            raise InputError(printable(f"{topic} cannot be tracked: {reason}."))
         known = {*usable, *survey.passed_over}
         raise InputError(printable(f"{where} has no topic {topic}. {suggestion(topic, known)}"))
     groups = groups_of(survey, is_csv or bool(named))

@@ -60,15 +60,16 @@ def takes_turns(stream: Stream) -> bool:
     if stream.is_array or any(len(each.reading) > 1 for each in stream.filled):
         return False
     points = np.concatenate([np.empty((0, 3)), *(_located(stream, e)[0] for e in stream.filled)])
-    jumps = []
-    for index in range(2, len(points)):
-        distances = np.linalg.norm(points[max(index - _TURNS, 0) : index] - points[index], axis=1)
-        jumps.append((distances[-1], distances.min()))
-    if len(jumps) < _ENOUGH:
+    if len(points) < _TURNS + _ENOUGH:
         return False
-    # Noise alone puts the nearest of twenty about five times nearer than the last.
-    last, nearest = np.array(jumps).T
-    return bool(np.quantile(last, 0.7) > 10 * np.quantile(nearest, 0.7) > 0)
+    lags = range(1, _TURNS + 1)
+    back = np.array(
+        [np.linalg.norm(points[_TURNS:] - points[_TURNS - k : -k], axis=1) for k in lags]
+    )
+    in_order = np.quantile(back[1:], 0.7, axis=1).min()
+    # Noise alone, along one axis, puts the third nearest of twenty four times nearer than the last.
+    in_any_order = np.quantile(np.sort(back, axis=0)[2], 0.7)
+    return bool(np.quantile(back[0], 0.7) > 10 * min(in_order, in_any_order) > 0)
 
 
 def has_many_targets(stream: Stream) -> Verdict:

@@ -40,12 +40,11 @@ def fit(draft: Draft, inputs: Sequence[Path]) -> tuple[str, list[str]]:
         notes = (own.note for own in lines if own.new and f"{own.label}.".startswith(f"{key}."))
         source = "; ".join(filter(None, dict.fromkeys([source, *notes])))
         draft.put(key, " ".join(entries_of(value)) if isinstance(value, list) else value, source)
-    outcome = (
-        "fitted to the recording" if result.kept_fit else "as it was: no fit did clearly better"
-    )
-    return f"{outcome}; {counted(len(result.values), 'key')} changed", list(
-        summary.warnings(result)
-    )
+    changed = f"{counted(len(result.values), 'key')} changed"
+    outcome = f"fitted to the recording; {changed}"
+    if not result.kept_fit:
+        outcome = f"tuned for HOTA; {changed}" if by_hota else "kept, as no fit did clearly better"
+    return outcome, list(summary.warnings(result))
 
 
 def trial(settings: Settings, source: Path) -> tuple[int, list[str]]:

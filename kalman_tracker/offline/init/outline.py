@@ -1,11 +1,14 @@
 """What `init` prints: its choice, what it passed over, and the next command."""
 
 import shlex
+import textwrap
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
 from kalman_tracker.offline.init.groups import Group
 from kalman_tracker.offline.init.streams import Stream, Survey
+
+_MOST_ALIKE = 3
 
 
 def table(rows: Mapping[str, str], above: Sequence[str] = ()) -> Iterator[str]:
@@ -38,7 +41,16 @@ def passed_over(survey: Survey, groups: Sequence[Group]) -> dict[str, str]:
         else:
             why = "it gives motion but no position, and no topic with positions was seen to agree"
             reasons.setdefault(stream.name, why)
-    reasons |= dict(sorted(survey.passed_over.items()))
+    by_reason: dict[str, list[str]] = {}
+    for name, why in sorted(survey.passed_over.items()):
+        by_reason.setdefault(why, []).append(name)
+    for why, names in by_reason.items():
+        if len(names) > _MOST_ALIKE:  # a robot has hundreds
+            rest = textwrap.wrap(
+                " ".join(names[1:]), break_long_words=False, break_on_hyphens=False
+            )
+            why, names = "\n".join([f"{why}. Likewise:", *rest]), names[:1]
+        reasons |= dict.fromkeys(names, why)
     return {name: why for name, why in reasons.items() if name not in used}
 
 
