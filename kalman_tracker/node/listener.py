@@ -11,17 +11,20 @@ from rclpy.executors import SingleThreadedExecutor
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from rclpy.signals import SignalHandlerOptions
 
+from kalman_tracker.messages.tf.tf_message import STATIC_FRAMES
 from kalman_tracker.node.interfaces import message_class, not_installed
 
 _DEPTH = 250
 _LOOK_EVERY = 0.25  # seconds between looks for new topics
 
 
-def _matching_qos(publishers: list[Any]) -> Any:
+def _matching_qos(topic: str, publishers: list[Any]) -> Any:
     """Best effort hears any publisher, but what was latched comes only to a reliable reader."""
     offers = [publisher.qos_profile for publisher in publishers]
     latched = (ReliabilityPolicy.RELIABLE, DurabilityPolicy.TRANSIENT_LOCAL)
-    if all((offer.reliability, offer.durability) == latched for offer in offers):
+    if topic.endswith(STATIC_FRAMES) or all(
+        (offer.reliability, offer.durability) == latched for offer in offers
+    ):
         return QoSProfile(depth=_DEPTH, reliability=latched[0], durability=latched[1])
     return QoSProfile(depth=_DEPTH, reliability=ReliabilityPolicy.BEST_EFFORT)
 
@@ -64,7 +67,7 @@ def listen(
                 if topic in subscriptions:
                     node.destroy_subscription(subscriptions.pop(topic))
             elif topic not in subscriptions:
-                subscribe(topic, publishers[0].topic_type, _matching_qos(publishers))
+                subscribe(topic, publishers[0].topic_type, _matching_qos(topic, publishers))
 
     try:
         end, next_look = time.monotonic() + seconds, 0.0

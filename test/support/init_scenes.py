@@ -1,4 +1,4 @@
-"""A robot that drives past walkers, as bags for `init`, and the score of the file that it writes."""
+"""Bags of a robot that drives past walkers, and checks of the file that `init` writes for them."""
 
 import math
 

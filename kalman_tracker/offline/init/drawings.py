@@ -33,7 +33,7 @@ def _repeats(layer: list[Floats], kept: Collection[list[Floats]]) -> bool:
 
 
 def without_spare_layers(stream: Stream, name: str) -> Stream | None:
-    """For a stream whose classes are the layers that LAYERS has under `name`. None if all are objects."""
+    """The stream's classes are what LAYERS has under `name`. None if no layer is spare."""
     if not 1 < len(stream.classes) <= _MOST_LAYERS:
         return None
     if not all(re.fullmatch(r"[\w /:.-]*", layer) for layer in stream.classes):

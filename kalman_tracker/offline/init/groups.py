@@ -1,16 +1,18 @@
 """Sort the streams into groups that each describe one thing, and choose a group."""
 
-import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from operator import itemgetter
 
 import numpy as np
 
+from kalman_tracker.arrays import Floats
 from kalman_tracker.errors import InputError
 from kalman_tracker.messages.inputs.reading import RATES, SIZE
+from kalman_tracker.offline.init.definitions import words_of
 from kalman_tracker.offline.init.evidence import has_many_targets
 from kalman_tracker.offline.init.frames import is_world_fixed
-from kalman_tracker.offline.init.odometry import gyro_misfit, wheel_misfit
+from kalman_tracker.offline.init.odometry import Gyro, gyro_misfit, skids, wheel_misfit
 from kalman_tracker.offline.init.streams import CORNERS, Stream, Survey
 from kalman_tracker.parameters.input_types import CLOUD, FIX, ODOMETRY
 
@@ -22,6 +24,7 @@ class Group:
     located: list[Stream]  # those that say where the targets are; the first leads
     motion: list[Stream] = field(default_factory=list)  # a lone body's speed or yaw rate
     cameras: list[tuple[Stream, str]] = field(default_factory=list)  # each with its CameraInfo
+    skids: bool = False  # the leader is wheel odometry, and only its speed is right
 
     @property
     def leader(self) -> Stream:
@@ -62,6 +65,7 @@ def _merit(stream: Stream) -> tuple[float, ...]:
         has_many,
         not stream.in_pixels,
         not is_drawing,
+        not {"tracks", "tracked", "tracking", "predictions"} & {*words_of(stream.name)},
         has_many and any(map(stream.varies, SIZE)),
         bool(len(stream.scores)),
         stream.type_name == FIX,
@@ -70,9 +74,16 @@ def _merit(stream: Stream) -> tuple[float, ...]:
     )
 
 
-def _likeliest(options: Sequence[Stream], misfit: Callable[[Stream], float]) -> Stream | None:
-    misfits = {stream: misfit(stream) for stream in options}
-    return min((own for own in options if misfits[own] <= 1), key=misfits.__getitem__, default=None)
+def _gyros(streams: Sequence[Stream], survey: Survey) -> list[Gyro]:
+    def up(stream: Stream) -> Floats:
+        tree, frame = survey.tree(stream), stream.frames[0] if stream.frames else ""
+        return np.asarray(tree.rotation(tree.ancestry(frame)[-1], frame)[2])
+
+    return [Gyro(own, up(own)) for own in streams if own.has(*RATES) and not own.has("speed")]
+
+
+def _skids(leader: Stream, gyro: Gyro) -> bool:
+    return leader.type_name == ODOMETRY and skids(leader, gyro)
 
 
 def _with_own_motion(leader: Stream, others: Sequence[Stream], survey: Survey) -> Group:
@@ -81,18 +92,22 @@ def _with_own_motion(leader: Stream, others: Sequence[Stream], survey: Survey) -
     if has_many_targets(leader).holds or not (has_heading or _is_robots_own(leader)):
         return Group([leader])
     own = [stream for stream in others if _is_robots_own(stream) and stream is not leader]
+    gyros = _gyros(own, survey)
     # An Odometry's pose is the sum of a twist, which would then count twice.
-    with_speed = [s for s in own if s.varies("speed") and leader.type_name != ODOMETRY]
-    wheels = _likeliest(with_speed, lambda stream: wheel_misfit(leader, stream))
-    tree = survey.tree(leader)
-
-    def misfit(gyro: Stream) -> float:
-        frame = gyro.frames[0] if gyro.frames else ""
-        rotation = tree.rotation(tree.ancestry(frame)[-1], frame)
-        return gyro_misfit(wheels or leader, gyro, rotation) if gyro.has(*RATES) else math.inf
-
-    gyro = _likeliest([s for s in own if not s.has("speed")], misfit)
-    return Group([leader], [stream for stream in (wheels, gyro) if stream])
+    for with_gyro in (gyros, [None]) if leader.type_name != ODOMETRY else ():
+        fits = [
+            (wheel_misfit(leader, wheels, gyro), wheels, gyro)
+            for wheels in own
+            if wheels.values("speed").any()
+            for gyro in with_gyro
+        ]
+        if fits and (best := min(fits, key=itemgetter(0)))[0] <= 1:
+            return Group([leader], [best[1], *([best[2].stream] if best[2] else [])])
+    if gyros and has_heading and not leader.varies("z"):  # the preset is for ground robots
+        gyro = min(gyros, key=lambda each: gyro_misfit(leader, each))
+        if (is_off := _skids(leader, gyro)) or gyro_misfit(leader, gyro) <= 1:
+            return Group([leader], [gyro.stream], skids=is_off)
+    return Group([leader])
 
 
 def _camera_info(boxes: Stream, survey: Survey) -> str:
@@ -105,7 +120,9 @@ def _together(streams: Sequence[Stream], survey: Survey) -> Group:
     leader, *rest = sorted(streams, key=lambda s: (bool(s.located_by), _merit(s)), reverse=True)
     group = Group([leader])
     for stream in rest:
-        is_wheels = stream.type_name == ODOMETRY and stream.varies("speed") and not group.has_many
+        is_wheels = (
+            stream.type_name == ODOMETRY and stream.values("speed").any() and not group.has_many
+        )
         if is_wheels or not stream.located_by:
             group.motion.append(stream)
         elif not stream.in_pixels:
@@ -122,10 +139,11 @@ def _together(streams: Sequence[Stream], survey: Survey) -> Group:
                 "CameraInfo to relate them. Copy the preset lidar_camera_boxes, and give it the "
                 "camera's intrinsics."
             )
-    if group.motion and group.has_many:
+    if group.motion and (group.has_many or leader.in_pixels):
         raise InputError(
-            f"{group.motion[0].name} is one body's motion, but {leader.name} has many targets."
+            f"{group.motion[0].name} is one body's motion, but {leader.name} is not its position."
         )
+    group.skids = any(_skids(leader, gyro) for gyro in _gyros(group.motion, survey))
     return group
 
 

@@ -11,6 +11,7 @@ from kalman_tracker.offline.init.frames import FrameTree
 from kalman_tracker.offline.init.streams import CORNERS, MEASURABLE, Key, Stream
 from kalman_tracker.parameters.settings import CONTROL
 
+_NO_NAMES = {CONTROL, "data", "data_raw"}
 _LEVEL = 1e-3  # metres of height within which targets are in a plane
 _NO_DEPTH = 0.005  # of the detections, at the sensor itself
 
@@ -21,9 +22,9 @@ def sensor_names(streams: Sequence[Stream]) -> dict[Stream, str]:
         return {stream: stream.name for stream in streams}
     for length in range(1, max(stream.name.count("/") for stream in streams) + 1):
         short = {s: "_".join(s.name.strip("/").split("/")[-length:]) for s in streams}
-        if len({*short.values(), CONTROL}) > len(streams):
+        if len({*short.values()} - _NO_NAMES) == len(streams):
             return short
-    return {s: f"{name}_{i + 1}" for i, (s, name) in enumerate(short.items())}
+    return {s: f"{name}_{i}" for i, (s, name) in enumerate(short.items(), 1)}
 
 
 def _rises(stream: Stream, tree: FrameTree, fixed: str) -> bool:

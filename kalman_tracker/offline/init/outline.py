@@ -39,7 +39,9 @@ def passed_over(survey: Survey, groups: Sequence[Group]) -> dict[str, str]:
             insist = f". To track it all the same: {_option([stream])}" * bool(stream.located_by)
             reasons.setdefault(stream.name, stream.doubt + insist)
         else:
-            why = "it gives motion but no position, and no topic with positions was seen to agree"
+            why = "it gives motion but no position, and no topic was seen to share that motion"
+            if robot := next((group for group in groups if not group.has_many), None):
+                why += f"\nTo fuse it all the same: {_option([*robot.streams, stream])}"
             reasons.setdefault(stream.name, why)
     by_reason: dict[str, list[str]] = {}
     for name, why in sorted(survey.passed_over.items()):

@@ -3,25 +3,23 @@
 import math
 from collections.abc import Mapping
 
-import numpy as np
-
-from kalman_tracker.errors import InputError
-from kalman_tracker.messages.inputs.reading import ANGLES, POSITION, SIZE
+from kalman_tracker.messages.inputs.reading import POSITION, SIZE
 from kalman_tracker.offline.init import evidence
 from kalman_tracker.offline.init.draft import Draft
+from kalman_tracker.offline.init.fixed_frame import body_frame, fixed_frame, frame_warnings
 from kalman_tracker.offline.init.groups import Group
 from kalman_tracker.offline.init.measured import fields_of, reading_keys, sensor_names
 from kalman_tracker.offline.init.presets import Preset, listed, number
-from kalman_tracker.offline.init.streams import BODY_MOTION, CORNERS, Key, Stream, Survey, spreads
+from kalman_tracker.offline.init.streams import CORNERS, Key, Stream, Survey, spreads
 from kalman_tracker.offline.init.timing import timing_keys
 from kalman_tracker.offline.tuning.matrix_text import number_text, rounded
+from kalman_tracker.parameters.input_types import FIX
 from kalman_tracker.tracking.class_names import ClassNames
 
 _NOT_COPIED = ("topic", "type", "fields", "R", "covariance", "camera_info", "extra_columns")
 _IMAGE_AXES = ("x", "y", *SIZE[1:])
 _CORNERS_OF_A_BOX = "1 0 -0.5 0 0 0 0 0; 0 1 0 -0.5 0 0 0 0; 1 0 0.5 0 0 0 0 0; 0 1 0 0.5 0 0 0 0"
 _USUAL_SPEED, _SPEED_IN_PIXELS = 10.0, 300.0  # the sigmas of a new track's velocity
-_FAR = 300.0  # metres, from a sensor
 _PIXEL_NOISE = "4"
 
 
@@ -30,10 +28,12 @@ class Recipe:
 
     def __init__(self, group: Group, survey: Survey) -> None:
         self.draft, self.facts = Draft(), dict[str, str]()
-        self.notes: list[str] = []
-        self._group, self._survey, self._tree = group, survey, survey.tree(group.leader)
+        self._group, self._tree = group, survey.tree(group.leader)
         self._names, self._has_many = sensor_names(group.streams), group.has_many
-        fixed = self._choose_frame()
+        fixed, why = fixed_frame(group.leader, self._tree)
+        self.draft.put("frame", fixed, why)
+        self.facts["frame"] = f"{fixed or 'none'}: {why}"
+        self.notes = list(frame_warnings(group, self._tree, fixed))
         self._ids = {stream: evidence.has_usable_ids(stream) for stream in group.located}
         # Two detectors' ids have nothing to do with each other.
         self._by_id = self._has_many and len(self._ids) == 1 and self._ids[group.leader].holds
@@ -46,40 +46,6 @@ class Recipe:
         for stream, camera_info in group.cameras:
             self._camera(stream, camera_info)
         self.draft.keys |= timing_keys(group, self._tree, self.draft.settings())
-
-    def _choose_frame(self) -> str:
-        leader, tree = self._group.leader, self._tree
-        frame, why = "", "the messages name no frame, so they are taken as they come"
-        if not leader.type_name:
-            why = "a CSV file's rows are in the fixed frame already"
-        elif leader.in_pixels:
-            why = "pixels are not transformed"
-        elif leader.frames:
-            times = [each.time for each in leader.sample]
-            frame, why = tree.fixed_frame(leader.frames[0], min(times), max(times))
-            if frame != frame.strip():
-                frame, why = "", f"a parameter cannot name {frame!r}, so nothing is transformed"
-        self.draft.put("frame", frame, why)
-        self.facts["frame"] = f"{frame or 'none'}: {why}"
-        seeing = (*self._group.located, *(stream for stream, _ in self._group.cameras))
-        for stream in seeing if frame else ():
-            if apart := [own for own in stream.frames if not tree.connects(frame, own)]:
-                self.notes.append(
-                    f"No transform connects {apart[0]}, a frame of {stream.name}, to {frame}. Its "
-                    "messages are dropped until /tf or /tf_static has one."
-                )
-        for stream in self._group.located if frame and leader.type_name else ():
-            reach = float(np.median(np.abs(stream.values(stream.located_by[0]))))
-            if (
-                "paths." + stream.located_by[0] in stream.keys
-                and reach > _FAR
-                and frame not in stream.frames
-            ):
-                self.notes.append(
-                    f"{stream.name} has positions of about {reach:.0f}, which were taken for "
-                    "metres. For millimetres, end each path of a length in ` / 1000`, and run tune."
-                )
-        return frame
 
     def _choose_targets(self) -> None:
         verdicts = map(evidence.has_many_targets, self._group.located)
@@ -167,13 +133,46 @@ class Recipe:
         return preset
 
     def _robot(self, preset: Preset) -> Preset:
-        raise InputError(f"{preset} {BODY_MOTION} {ANGLES}")
+        group, draft = self._group, self.draft
+        if body := body_frame(group, self._tree):
+            draft.put("body_frame", body, "from tf, which says where the sensors are on it")
+        draft.update("motion", preset.section("motion"))
+        if group.skids:
+            why = "dead reckoning starts at the origin: x y speed yaw yaw_rate"
+            draft.put("motion.x0", "0 0 0 0 0", why)
+            draft.put("motion.P0", "1e-6 1e-6 1 1e-6 1", "only speed and yaw rate are unknown then")
+            self.notes.append(
+                f"The turns of {group.leader.name} are not the size of the gyro's, as when wheels "
+                "skid. Only its speed is used, so the position drifts without bound."
+            )
+        for stream, fields in () if group.skids else self._fields.items():
+            kept = tuple(name for name in fields if name not in ("z", "roll", "pitch", "elevation"))
+            self._sensor(stream, kept, *self._model_for(stream, kept, Preset("points_2d")))
+        has_gyro = any(not stream.has("speed") for stream in group.motion)
+        noises = preset.noises("wheels") | preset.noises("imu")
+        for stream in (*group.located[: group.skids], *group.motion):
+            is_wheels = stream.has("speed")
+            turns = not is_wheels or (stream.varies("yaw_rate") and not has_gyro)
+            fields = ("speed",) * is_wheels + ("yaw_rate",) * turns
+            keys = reading_keys(stream, fields, has_many=False)
+            keys["R"] = Key(listed(noises, fields), preset.source)
+            keys |= preset.section(f"sensors.{'wheels' if is_wheels else 'imu'}", _NOT_COPIED)
+            self._add(stream, keys, [" ".join(fields)])
+        return preset
+
+    def _model_for(
+        self, stream: Stream, fields: tuple[str, ...], usual: Preset
+    ) -> tuple[Preset, str]:
+        """The preset's sensor that is most like a stream."""
+        if stream.type_name == FIX:
+            return Preset("gnss_odometry"), "gnss"
+        if "range" in fields:
+            return Preset("lidar_radar"), "radar"
+        return usual, next(iter(usual.settings.sensors))
 
     def _sensors(self, preset: Preset) -> None:
         for stream, fields in self._fields.items():
-            own = preset if "range" not in fields else Preset("lidar_radar")
-            like = "radar" if "range" in fields else next(iter(own.settings.sensors))
-            self._sensor(stream, fields, own, like)
+            self._sensor(stream, fields, *self._model_for(stream, fields, preset))
 
     def _sensor(self, stream: Stream, fields: tuple[str, ...], preset: Preset, like: str) -> None:
         """`like` is the preset's sensor to take after."""
@@ -209,6 +208,8 @@ class Recipe:
         spare = Preset("lidar_boxes").noises("lidar") | Preset("pose_6dof").noises("detector")
         noises = spare | preset.noises(like)
         noises["elevation"] = noises.get("bearing", "")
+        if "z" not in preset.noises(like):
+            noises["z"] = noises["x"]
         if preset.settings.tracks.learn:  # it is for boxes, whose errors persist
             return Key(listed(noises, fields), preset.source)
         if stream.in_pixels:
@@ -217,7 +218,9 @@ class Recipe:
         if placing and seen > 2 * max(number(noises[name]) for name in placing):
             noises |= dict.fromkeys(placing, _short(seen))
             return Key(listed(noises, fields), "from the scatter of neighbouring scans")
-        return Key(listed(noises, fields), "two pixels" if stream.in_pixels else preset.source)
+        borrows = "yaw" in fields and "yaw" not in preset.noises(like)
+        source = preset.source + ", with the yaw of pose_6dof" * borrows
+        return Key(listed(noises, fields), "a sigma of 2 pixels" if stream.in_pixels else source)
 
     def _copied(
         self, preset: Preset, like: str, fields: tuple[str, ...], is_stated: bool

@@ -50,7 +50,8 @@ class Stream:
     keys: dict[str, Key] = field(default_factory=dict)  # under its sensor, that reading it needs
     is_array: bool = False  # its type holds any number of detections
     in_pixels: bool = False
-    delay: float = 0.0  # seconds from stamp to recording
+    delay: float = 0.0  # the usual seconds from stamp to recording
+    straggle: float = 0.0  # how much longer a late message takes
     doubt: str = ""  # why it is tracked only on request
 
     @cached_property
@@ -108,6 +109,8 @@ class Stream:
     @cached_property
     def located_by(self) -> tuple[str, ...]:
         """The fields that say where a target is; none if it measures only motion."""
+        if self.values("speed").any() and not (self.varies("x") or self.varies("y")):
+            return ()  # an Odometry whose pose is not filled in
         return next((each for each in (POLAR[:2], POSITION[:2], CORNERS) if self.has(*each)), ())
 
     def points(self, reading: Reading) -> Floats:

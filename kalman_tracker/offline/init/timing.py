@@ -33,7 +33,8 @@ def timing_keys(group: Group, tree: FrameTree, settings: Settings) -> dict[str, 
     wait = min(max(waits, default=0.0), _LONGEST_WAIT)
     why = "the transforms come that much after the detections"
     at_least("timing.transform_timeout", settings.timing.transform_timeout, wait, why)
-    delays = [stream.delay for stream in group.streams]
-    if len(delays) > 1 and (lag := max(delays) - min(delays) + wait) < _LONGEST_WAIT:
+    latest = max(stream.delay + stream.straggle for stream in group.streams) + wait
+    lag = latest - min(stream.delay for stream in group.streams)
+    if len(group.streams) > 1 and lag < _LONGEST_WAIT:
         at_least("timing.window", settings.timing.window, 1.5 * lag, "one sensor lags another")
     return keys

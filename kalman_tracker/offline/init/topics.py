@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+from scipy.ndimage import median_filter
 
 from kalman_tracker.arrays import NANOSECONDS
 from kalman_tracker.errors import InputError, TrackerError
@@ -32,12 +33,13 @@ from kalman_tracker.parameters.sections.sensor import SensorSettings
 
 UNNAMED = "--topic does not name it"
 _MOST_GUESSES = 12
+_NEIGHBOURS = 15
 _STRAYS = 0.1
 _FEWEST = 5  # messages with detections
 _ROS_NAME = re.compile(r"(/[A-Za-z_]\w*)+", re.A)
 _NOT_MEASURED = {
     "a plan": "path paths plan plans trajectory trajectories waypoint waypoints route",
-    "a command": "cmd command goal goals setpoint initialpose clicked desired feedback",
+    "a command": "command goal goals setpoint initialpose clicked desired feedback",
     "a map": "costmap grid cells occupancy octomap interactive voxel mesh graph submap",
     "an outline": "footprint polygon",
     "a filter's particles": "particle particles particlecloud",
@@ -66,6 +68,8 @@ def doubt_by_name(topic: str, type_name: str) -> str:
     """Many things have positions that no sensor has measured."""
     if f"/{NODE_NAME}/" in topic:
         return "it is this tracker's own output"
+    if type_name == "geometry_msgs/msg/Twist" or "cmd" in words_of(topic):
+        return "by its name or type it is a command"
     words = {*words_of(topic.rpartition("/")[2]), *words_of(type_name.rpartition("/")[2])}
     kinds = (kind for kind, names in _NOT_MEASURED.items() if words & {*names.split()})
     return next((f"by its name it is {kind}" for kind in kinds), "")
@@ -144,16 +148,21 @@ def _stream(
     keys |= {f"paths.{name}": Key(path, guessed) for name, path in settings.paths.items()}
     if settings.frames:
         keys["frames"] = Key(" ".join(settings.frames), "those on /tf that move by themselves")
-    stamps, delay = [each.reading.stamp for each in sample if each.reading.stamp is not None], 0.0
+    is_array = not settings.one_per_message
+    stream = Stream(topic, settings.type, count, sample, inputs, keys, is_array, way.in_pixels)
+    stamps = [each.reading.stamp for each in sample if each.reading.stamp is not None]
     if len(stamps) > 1 and (len({*stamps}) == 1 or not np.median(stamps)):
         keys["stamp"] = Key("arrival", "the messages' stamps never change")
     elif stamps:
         stamped = [each for each in sample if each.reading.stamp is not None]
         times = np.array(stamps) / NANOSECONDS
-        delay = float(np.median([each.time for each in stamped] - times))
-        sample = [each._replace(time=t) for each, t in zip(stamped, times.tolist(), strict=True)]
-    is_array = not settings.one_per_message
-    return Stream(topic, settings.type, count, sample, inputs, keys, is_array, way.in_pixels, delay)
+        delays = np.array([each.time for each in stamped]) - times
+        stream.sample = [e._replace(time=t) for e, t in zip(stamped, times.tolist(), strict=True)]
+        stream.delay = float(np.median(delays))
+        # Against its neighbours, as a simulator's clock drifts from the recorder's.
+        late = delays - median_filter(delays, _NEIGHBOURS, mode="nearest")
+        stream.straggle = float(np.quantile(late, 0.99))
+    return stream
 
 
 def _in_radians(stream: Stream, way: Readable, messages: Sequence[Message]) -> Stream:

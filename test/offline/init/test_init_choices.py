@@ -6,6 +6,7 @@ import pytest
 from kalman_tracker.messages.cdr.writer import encode
 from support import commands, messages
 from support import init_scenes as scenes
+from support import outdoor_robot as robots
 from support.init_scenes import SIGMA, poses
 
 pytestmark = pytest.mark.usefixtures("without_fit")
@@ -40,6 +41,46 @@ def test_objects_are_chosen_over_the_robot_and_never_fused_with_it(tmp_path, cap
     _, robot = scenes.init(bag, "--force", "--topic", "odom")
     assert (robot.frame, robot.targets) == ("odom", "single")
     assert [own.fields for own in robot.sensors.values()] == [("x", "y", "yaw")]
+
+
+def outdoor_robot(**options):
+    kinds = {"odom": "nav_msgs/Odometry", "imu/data": "sensor_msgs/Imu"}
+    for seconds, topic, data, _ in robots.drive(1.0, 20.0, **options):
+        yield f"/{topic}", kinds.get(topic, "sensor_msgs/NavSatFix"), round(seconds * 1e9), data
+
+
+def test_a_fix_is_joined_by_the_wheels_and_the_imu_that_share_its_path(tmp_path, capsys):
+    mounts = [("/tf_static", scenes.TF, 1, robots.mounts())]
+    others = [(f"/b{t}", *rest) for t, *rest in outdoor_robot(rest=11.0) if "fix" not in t]
+    bag = scenes.write_bag(tmp_path, mounts, outdoor_robot(), others)
+    file, settings = scenes.init(bag)
+    fields = {own.topic: " ".join(own.fields) for own in settings.sensors.values()}
+    assert fields == {"/gps/fix": "x y", "/odom": "speed", "/imu/data": "yaw_rate"}
+    assert (settings.frame, settings.body_frame) == ("map", "base_link")
+    assert (
+        "To fuse it all the same: --topic /gps/fix /odom /imu/data /b/imu/data"
+        in capsys.readouterr().out
+    )
+    count, [last] = scenes.last_tracks(bag, file)
+    yaw = [*robots.drive(1.0, 20.0)][-1][-1][2]
+    assert (count, float(last["yaw"])) == (1, pytest.approx(yaw, abs=0.1))
+
+
+@pytest.mark.parametrize(
+    ("slip", "fields"), [(1, "x y yaw, yaw_rate"), (4, "speed, yaw_rate"), (-1, "x y yaw")]
+)
+def test_a_gyro_joins_wheels_that_turn_with_it(tmp_path, slip, fields):
+    stamps = map(scenes.stamp, np.arange(0, 4, 0.1))
+    gyro = [("/imu", "sensor_msgs/Imu", at, messages.imu(at, rates=(0, 0, 0.2))) for at in stamps]
+    bag = scenes.write_bag(tmp_path, gyro, odometry(yaw_rate=0.2 * slip))
+    file, settings = scenes.init(bag)
+    assert sorted(fields.split(", ")) == sorted(
+        " ".join(s.fields) for s in settings.sensors.values()
+    )
+    if slip > 0:
+        [last] = scenes.last_tracks(bag, file)[1]
+        place = [float(last[axis]) for axis in "xy"]
+        assert place == pytest.approx(scenes.robot(3.9, yaw_rate=0.2)[0][:2], abs=0.15)
 
 
 def test_two_detectors_are_fused_only_on_request(tmp_path, capsys):
