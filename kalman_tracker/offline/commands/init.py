@@ -26,6 +26,8 @@ from kalman_tracker.parameters.declaration import suggestion
 from kalman_tracker.parameters.files import load_settings
 
 _LIVE_SECONDS = 15.0
+_GRAPH = "the running graph"
+_SILENT_GRAPH = "No publisher was found: is the detector running, with this ROS_DOMAIN_ID?"
 
 
 def _seconds(text: str) -> float:
@@ -51,7 +53,11 @@ def add_arguments(parser: ArgumentParser) -> None:
         help=f"listen to the running graph instead, by default for {_LIVE_SECONDS:g} s",
     )
     parser.add_argument(
-        "--out", type=Path, default=Path("tracker.yaml"), metavar="FILE", help="tracker.yaml"
+        "--out",
+        type=Path,
+        default=Path("tracker.yaml"),
+        metavar="FILE",
+        help="default: %(default)s",
     )
     parser.add_argument(
         "--topic",
@@ -74,7 +80,7 @@ def run(arguments: Namespace) -> None:
     ):
         is_csv = _are_csv(inputs, arguments.topic)
         survey = survey_csv(inputs) if is_csv else _survey_topics(arguments, inputs, Path(scratch))
-        where = ", ".join(map(str, inputs)) or "the running graph"
+        where = ", ".join(map(str, inputs)) or _GRAPH
         group = _choose(survey, arguments.topic, is_csv, where)
         _write(file, Recipe(group, survey), group, survey, where)
         _refuse_to_overwrite(arguments)
@@ -128,15 +134,12 @@ def _choose(survey: Survey, named: Sequence[str], is_csv: bool, where: str) -> G
     groups = groups_of(survey, is_csv or bool(named))
     others = list(outline.table(outline.passed_over(survey, groups)))
     if not groups:
-        silence = "It has no topics." if where != "the running graph" else _SILENT_GRAPH
+        silence = _SILENT_GRAPH if where == _GRAPH else "It has no messages."
         lines = [f"There is nothing to track in {where}.", *(others or [silence])]
         raise InputError("\n".join(map(printable, lines)))
     if others:
         _say("Passed over:", *others, "")
     return groups[0]
-
-
-_SILENT_GRAPH = "No publisher was found: is the detector running, with this ROS_DOMAIN_ID?"
 
 
 def _write(file: Path, recipe: Recipe, group: Group, survey: Survey, where: str) -> None:

@@ -175,7 +175,7 @@ def has_usable_covariance(stream: Stream, fields: tuple[str, ...], is_lone: bool
         is_placeholder = is_constant and not is_lone and claimed > _PLACEHOLDER * seen
         if is_placeholder or claimed * _OVERCONFIDENT < seen:
             return Verdict(False, f"they state {sigmas}")
-    return Verdict(True, "the messages' covariances are filled in and plausible")
+    return Verdict(True, "they are filled in and plausible")
 
 
 def doppler_sign(stream: Stream) -> int:

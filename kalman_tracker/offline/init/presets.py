@@ -5,7 +5,7 @@ from typing import Any
 
 from kalman_tracker.errors import InputError
 from kalman_tracker.offline.init.streams import Key
-from kalman_tracker.offline.tuning.matrix_text import entries_of
+from kalman_tracker.offline.tuning.matrix_text import entries_of, number_text, rounded
 from kalman_tracker.parameters.files import load_settings, presets
 
 
@@ -37,6 +37,10 @@ class Preset:
 
 def listed(entries: Mapping[str, str], names: Sequence[str]) -> str:
     return " ".join(entries[name] for name in names)
+
+
+def short(value: float) -> str:
+    return number_text(rounded(value, 2))
 
 
 def number(entry: str) -> float:

@@ -1,6 +1,5 @@
 """The file for a group, from the preset that fits it. Its noise is still to be fitted."""
 
-import math
 from collections.abc import Mapping
 
 from kalman_tracker.messages.inputs.reading import POSITION, SIZE
@@ -9,18 +8,21 @@ from kalman_tracker.offline.init.draft import Draft
 from kalman_tracker.offline.init.fixed_frame import body_frame, fixed_frame, frame_warnings
 from kalman_tracker.offline.init.groups import Group
 from kalman_tracker.offline.init.measured import fields_of, reading_keys, sensor_names
-from kalman_tracker.offline.init.presets import Preset, listed, number
+from kalman_tracker.offline.init.presets import Preset, listed, short
+from kalman_tracker.offline.init.sensor_presets import (
+    NOT_COPIED,
+    first_noise,
+    model_for,
+    other_keys,
+)
 from kalman_tracker.offline.init.streams import CORNERS, Key, Stream, Survey, spreads
 from kalman_tracker.offline.init.timing import timing_keys
-from kalman_tracker.offline.tuning.matrix_text import number_text, rounded
-from kalman_tracker.parameters.input_types import FIX
 from kalman_tracker.tracking.class_names import ClassNames
 
-_NOT_COPIED = ("topic", "type", "fields", "R", "covariance", "camera_info", "extra_columns")
+_OFF_THE_GROUND = ("z", "roll", "pitch", "elevation")
 _IMAGE_AXES = ("x", "y", *SIZE[1:])
 _CORNERS_OF_A_BOX = "1 0 -0.5 0 0 0 0 0; 0 1 0 -0.5 0 0 0 0; 1 0 0.5 0 0 0 0 0; 0 1 0 0.5 0 0 0 0"
 _USUAL_SPEED, _SPEED_IN_PIXELS = 10.0, 300.0  # the sigmas of a new track's velocity
-_PIXEL_NOISE = "4"
 
 
 class Recipe:
@@ -40,7 +42,6 @@ class Recipe:
         is_known = self._by_id or not self._has_many
         self._fields = {s: fields_of(s, self._tree, fixed, is_known) for s in group.located}
         self._all = {name for fields in self._fields.values() for name in fields}
-        self._scatter = evidence.scatter(group.leader)
         self._choose_targets()
         self.preset = self._choose_preset()
         for stream, camera_info in group.cameras:
@@ -82,14 +83,14 @@ class Recipe:
         axes = _IMAGE_AXES if self._all == {*CORNERS} else (*preset.settings.motion.axes, *rest)
         self.draft.update("motion", preset.section("motion"))
         self.draft.put("motion.axes", " ".join(axes), "those that are measured")
-        speed = max(self._scatter.speed, _SPEED_IN_PIXELS * in_pixels)
+        speed = max(evidence.scatter(self._group.leader).speed, _SPEED_IN_PIXELS * in_pixels)
         noise, source = float(preset.values["motion.noise"]), preset.source
         if speed > 2 * _USUAL_SPEED:
             source = f"for targets that move by {speed:.3g} a second"
             noise *= (speed / _USUAL_SPEED) ** 2
             sigmas = [10 * speed] * len(axes) + [speed] * len(axes)
             self.draft.put("motion.P0", " ".join(f"{own:.0f}^2" for own in sigmas), source)
-        self.draft.put("motion.noise", " ".join([_short(noise)] * len(axes)), source)
+        self.draft.put("motion.noise", " ".join([short(noise)] * len(axes)), source)
         self._sensors(preset)
         return preset
 
@@ -145,56 +146,47 @@ class Recipe:
                 f"The turns of {group.leader.name} are not the size of the gyro's, as when wheels "
                 "skid. Only its speed is used, so the position drifts without bound."
             )
-        for stream, fields in () if group.skids else self._fields.items():
-            kept = tuple(name for name in fields if name not in ("z", "roll", "pitch", "elevation"))
-            self._sensor(stream, kept, *self._model_for(stream, kept, Preset("points_2d")))
+        else:
+            for stream, fields in self._fields.items():
+                planar = tuple(name for name in fields if name not in _OFF_THE_GROUND)
+                self._sensor(stream, planar, *model_for(stream, planar, Preset("points_2d")))
         has_gyro = any(not stream.has("speed") for stream in group.motion)
         noises = preset.noises("wheels") | preset.noises("imu")
-        for stream in (*group.located[: group.skids], *group.motion):
+        for stream in [group.leader, *group.motion] if group.skids else group.motion:
             is_wheels = stream.has("speed")
             turns = not is_wheels or (stream.varies("yaw_rate") and not has_gyro)
             fields = ("speed",) * is_wheels + ("yaw_rate",) * turns
             keys = reading_keys(stream, fields, has_many=False)
             keys["R"] = Key(listed(noises, fields), preset.source)
-            keys |= preset.section(f"sensors.{'wheels' if is_wheels else 'imu'}", _NOT_COPIED)
+            keys |= preset.section(f"sensors.{'wheels' if is_wheels else 'imu'}", NOT_COPIED)
             self._add(stream, keys, [" ".join(fields)])
         return preset
 
-    def _model_for(
-        self, stream: Stream, fields: tuple[str, ...], usual: Preset
-    ) -> tuple[Preset, str]:
-        """The preset's sensor that is most like a stream."""
-        if stream.type_name == FIX:
-            return Preset("gnss_odometry"), "gnss"
-        if "range" in fields:
-            return Preset("lidar_radar"), "radar"
-        return usual, next(iter(usual.settings.sensors))
-
     def _sensors(self, preset: Preset) -> None:
         for stream, fields in self._fields.items():
-            self._sensor(stream, fields, *self._model_for(stream, fields, preset))
+            self._sensor(stream, fields, *model_for(stream, fields, preset))
 
     def _sensor(self, stream: Stream, fields: tuple[str, ...], preset: Preset, like: str) -> None:
         """`like` is the preset's sensor to take after."""
         keys = reading_keys(stream, fields, self._has_many)
         if fields == CORNERS:
             keys["H"] = Key(_CORNERS_OF_A_BOX, "the corners of a box, from its centre and size")
-        keys["R"] = self._noise(stream, fields, preset, like)
+        keys["R"] = first_noise(stream, fields, preset, like)
         stated = evidence.has_usable_covariance(stream, fields, not self._has_many)
-        if stated.holds:
-            keys["covariance"] = Key("message", f"{stated.reason}; R stands in for zeros")
-        keys |= self._copied(preset, like, fields, stated.holds)
         found = [f"{keys['fields'].value} ({keys['fields'].source})"]
+        if stated.holds:
+            keys["covariance"] = Key(
+                "message", f"the messages': {stated.reason}; R stands in for zeros"
+            )
+        elif stated.reason:
+            keys["covariance"] = Key("yaml", f"not the messages': {stated.reason}")
         if stated.reason:
             found.append(f"covariances {'used' if stated.holds else 'not used'}: {stated.reason}")
-            keys["covariance"] = keys.get("covariance") or Key(
-                "yaml", f"not the messages': {stated.reason}"
-            )
         if (ids := self._ids.get(stream)) and ids.reason and self._has_many:
             why = ids.reason if self._by_id == ids.holds else "another detector's are not the same"
             keys["associate_by_id"] = Key(self._by_id, why if self._by_id else f"ids unused: {why}")
             found.append(f"ids {'used' if self._by_id else 'not used'}: {why}")
-        self._add(stream, keys, found)
+        self._add(stream, keys | other_keys(preset, like, fields, stated.holds), found)
 
     def _add(self, stream: Stream, keys: Mapping[str, Key], found: list[str]) -> None:
         self.draft.update(f"sensors.{self._names[stream]}", keys)
@@ -203,52 +195,12 @@ class Recipe:
         about = f"{stream.name}, {keys['type'].value}, " if stream.type_name else ""
         self.facts[f"sensor {self._names[stream]}"] = "\n".join([about + count, *found])
 
-    def _noise(self, stream: Stream, fields: tuple[str, ...], preset: Preset, like: str) -> Key:
-        """The preset's, unless the detections plainly scatter by more."""
-        spare = Preset("lidar_boxes").noises("lidar") | Preset("pose_6dof").noises("detector")
-        noises = spare | preset.noises(like)
-        noises["elevation"] = noises.get("bearing", "")
-        if "z" not in preset.noises(like):
-            noises["z"] = noises["x"]
-        if preset.settings.tracks.learn:  # it is for boxes, whose errors persist
-            return Key(listed(noises, fields), preset.source)
-        if stream.in_pixels:
-            noises = dict.fromkeys(fields, _PIXEL_NOISE)
-        seen, placing = evidence.scatter(stream).variance, {*POSITION, *CORNERS} & {*fields}
-        if placing and seen > 2 * max(number(noises[name]) for name in placing):
-            noises |= dict.fromkeys(placing, _short(seen))
-            return Key(listed(noises, fields), "from the scatter of neighbouring scans")
-        borrows = "yaw" in fields and "yaw" not in preset.noises(like)
-        source = preset.source + ", with the yaw of pose_6dof" * borrows
-        return Key(listed(noises, fields), "a sigma of 2 pixels" if stream.in_pixels else source)
-
-    def _copied(
-        self, preset: Preset, like: str, fields: tuple[str, ...], is_stated: bool
-    ) -> dict[str, Key]:
-        """The preset's other keys for a sensor, as far as they make sense with these fields."""
-        keys = preset.section(f"sensors.{like}", _NOT_COPIED)
-        needs = {"ambiguous_heading": {"yaw"}, "ambiguous_sides": {"yaw", "length", "width"}}
-        keys = {name: key for name, key in keys.items() if needs.get(name, set()) <= {*fields}}
-        if is_stated:
-            keys.pop("score_noise", None)
-        lacking = [number(R) for name, R in preset.noises(like).items() if name not in fields]
-        if lacking and "clutter_density" in keys:
-            # A detection's fit, which is weighed against it, has lost these factors too.
-            volume = math.prod(math.sqrt(2 * math.pi * variance) for variance in lacking)
-            density = rounded(float(keys["clutter_density"].value) * volume, 2)
-            keys["clutter_density"] = Key(density, f"{preset.source}, over fewer fields")
-        return keys
-
     def _camera(self, stream: Stream, camera_info: str) -> None:
         has_boxes = self._all >= {*POSITION, "yaw", *SIZE} and stream.has(*_IMAGE_AXES)
         preset = Preset("lidar_camera_boxes" if has_boxes else "lidar_camera")
         fields = preset.settings.sensors["camera"].fields
         keys = reading_keys(stream, fields, self._has_many)
         keys["camera_info"] = Key(camera_info, "the CameraInfo of its frame")
-        keys |= preset.section("sensors.camera", [k for k in _NOT_COPIED if k != "R"])
+        keys |= preset.section("sensors.camera", [k for k in NOT_COPIED if k != "R"])
         self._add(stream, keys, [f"{' '.join(fields)}, projected by {camera_info}"])
         self.preset = preset
-
-
-def _short(value: float) -> str:
-    return number_text(rounded(value, 2))

@@ -29,13 +29,15 @@ def walkers_csv(path, header="stamp,x,y", row=lambda p: p[:2], count=3):
     return write_csv(path, header, rows)
 
 
-def test_the_noise_is_fitted_and_each_value_says_where_it_came_from(tmp_path):
+def test_the_noise_is_fitted_and_each_value_says_where_it_came_from(tmp_path, capsys):
     records = scenes.detector(POSES, poses, duration=10)
     bag = scenes.write_bag(tmp_path, scenes.transforms(10), records)
     file, settings = scenes.init(bag)
     # 240 fitted detections give a variance to 10%, and the preset's is eleven times too large.
     R = [float(entry) for entry in settings.given["sensors.objects.R"].split()]
     assert R == pytest.approx([SIGMA**2] * 3, rel=0.35)
+    assert settings.given["motion.noise"] == "0.01 0.01 0.01"  # the walkers' true one is 0
+    assert "hardly changed speed" in capsys.readouterr().err
     lines = file.read_text().splitlines()
     assert len(lines) < 25
     assert all(line.endswith(":") or "# " in line for line in lines)
