@@ -9,7 +9,7 @@ from setuptools import find_packages, setup
 manifest = ElementTree.parse("package.xml")
 name = manifest.findtext("name")
 # colcon puts entry points where only `ros2 run` finds them. pip makes its own bin/kalman_tracker.
-is_colcon = not {"install", "install_data"}.isdisjoint(sys.argv)
+is_wheel = not {"bdist_wheel", "editable_wheel"}.isdisjoint(sys.argv)
 
 setup(
     name=name,
@@ -26,7 +26,7 @@ setup(
         (f"share/{name}/config", glob("config/*.yaml")),
         (f"share/{name}/launch", glob("launch/*.launch.py")),
         (f"share/{name}/rviz", glob("rviz/*.rviz")),
-        *[("bin", [f"scripts/{name}"])] * is_colcon,
+        *([] if is_wheel else [("bin", [f"scripts/{name}"])]),
     ],
     python_requires=">=3.10",
     install_requires=["numpy>=1.21", "scipy>=1.8", "sympy>=1.9", "PyYAML>=5.4"],

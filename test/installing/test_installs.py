@@ -57,6 +57,10 @@ def test_colcon_builds_one_package_whose_executables_ros2_run_finds(tmp_path):
     install = colcon_build(tmp_path)
     [prefix] = [path for path in install.iterdir() if path.is_dir()]
     assert_works(prefix, prefix / "lib/kalman_tracker")
+    script = (
+        f"COLCON_CURRENT_PREFIX={install}; . {install}/local_setup.sh; command -v kalman_tracker"
+    )
+    assert run("sh", "-c", script).strip() == str(prefix / "bin/kalman_tracker")
 
 
 def test_colcon_test_runs_tests_and_skips_those_that_need_what_only_pip_has(tmp_path):
