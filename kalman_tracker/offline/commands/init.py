@@ -8,6 +8,8 @@ from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from collections.abc import Sequence
 from pathlib import Path
 
+import numpy as np
+
 from kalman_tracker.errors import InputError
 from kalman_tracker.offline.bags.names import CLOCK
 from kalman_tracker.offline.bags.topic import absolute
@@ -79,10 +81,14 @@ def run(arguments: Namespace) -> None:
         tempfile.TemporaryDirectory() as scratch,
     ):
         is_csv = _are_csv(inputs, arguments.topic)
-        survey = survey_csv(inputs) if is_csv else _survey_topics(arguments, inputs, Path(scratch))
         where = ", ".join(map(str, inputs)) or _GRAPH
-        group = _choose(survey, arguments.topic, is_csv, where)
-        _write(file, Recipe(group, survey), group, survey, where)
+        with np.errstate(all="ignore"):  # the trial run reports NaN and infinities
+            survey = (
+                survey_csv(inputs) if is_csv else _survey_topics(arguments, inputs, Path(scratch))
+            )
+            group = _choose(survey, arguments.topic, is_csv, where)
+            recipe = Recipe(group, survey)
+        _write(file, recipe, group, survey, where)
         _refuse_to_overwrite(arguments)
     source = group.leader.inputs[0] if inputs else None
     namespace = survey.tf_namespace(group.leader)

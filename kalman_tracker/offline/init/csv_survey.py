@@ -75,7 +75,7 @@ def _scan_columns(path: Path, sensors: dict[str, _Sensor]) -> list[str]:
 
 
 def _refuse_unknown(name: str, sensor: _Sensor, path: Path, header: Sequence[str]) -> None:
-    who = f"the sensor {name}" if name != ONLY_SENSOR else "a row"
+    who = f"the sensor {name}" if name != ONLY_SENSOR else "each row"
     if name == CONTROL:
         raise InputError(
             f"{path} has control input, as a robot that locates itself among landmarks does. "
@@ -93,7 +93,7 @@ def _refuse_unknown(name: str, sensor: _Sensor, path: Path, header: Sequence[str
             "its map, and run tune."
         )
     raise InputError(
-        f"In {path}, {who} has no position. Name its columns x and y, or range and bearing. The "
+        f"In {path}, {who} lacks a position. Name its columns x and y, or range and bearing. The "
         f"header has: {', '.join(header)}."
     )
 

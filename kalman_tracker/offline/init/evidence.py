@@ -78,7 +78,7 @@ def has_many_targets(stream: Stream) -> Verdict:
     if most > 1 and (stream.is_array or crowded > (1 - _MOSTLY) / 10 * len(stream.filled)):
         return Verdict(True, f"a scan has up to {most} detections")
     if stream.is_array:
-        return Verdict(True, "its type holds a list, though no scan had two detections")
+        return Verdict(True, "it is a list of detections, though no scan had two detections")
     if takes_turns(stream):
         return Verdict(True, "its messages come from several places in turn")
     names = {name for each in stream.filled for name in _identities(each) if name}

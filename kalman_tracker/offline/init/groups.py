@@ -117,7 +117,11 @@ def _camera_info(boxes: Stream, survey: Survey) -> str:
 
 def _together(streams: Sequence[Stream], survey: Survey) -> Group:
     """Streams that the user has put together. Raises InputError if no tracker can fuse them."""
-    leader, *rest = sorted(streams, key=lambda s: (bool(s.located_by), _merit(s)), reverse=True)
+    leader, *rest = sorted(
+        streams,
+        key=lambda own: (bool(own.located_by), not own.in_pixels, _merit(own)),
+        reverse=True,
+    )
     group = Group([leader])
     for stream in rest:
         is_wheels = (

@@ -17,6 +17,7 @@ from kalman_tracker.offline.init.sensor_presets import (
 )
 from kalman_tracker.offline.init.streams import CORNERS, Key, Stream, Survey, spreads
 from kalman_tracker.offline.init.timing import timing_keys
+from kalman_tracker.offline.tally import counted
 from kalman_tracker.tracking.class_names import ClassNames
 
 _OFF_THE_GROUND = ("z", "roll", "pitch", "elevation")
@@ -191,7 +192,7 @@ class Recipe:
     def _add(self, stream: Stream, keys: Mapping[str, Key], found: list[str]) -> None:
         self.draft.update(f"sensors.{self._names[stream]}", keys)
         rate = f" at {1 / stream.period:.3g} Hz" if stream.period else ""
-        count = f"{stream.count} {'messages' if stream.type_name else 'scans'}{rate}"
+        count = counted(stream.count, "message" if stream.type_name else "scan") + rate
         about = f"{stream.name}, {keys['type'].value}, " if stream.type_name else ""
         self.facts[f"sensor {self._names[stream]}"] = "\n".join([about + count, *found])
 

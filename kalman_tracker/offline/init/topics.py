@@ -208,7 +208,7 @@ def _fault(stream: Stream) -> str:
 
 def _doubt(stream: Stream) -> str:
     if len(stream.filled) < _FEWEST:
-        return f"only {len(stream.filled)} of its messages have a detection"
+        return f"fewer than {_FEWEST} of its messages have a detection"
     if stream.located_by and not any(map(stream.varies, (*stream.located_by, "z"))):
         return "its position never changes"
     places = [stream.points(each.reading) for each in stream.filled]

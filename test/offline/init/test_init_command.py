@@ -100,6 +100,7 @@ def test_the_fields_of_a_csv_file(tmp_path, header, row, count, fields, targets)
         ("stamp,id,range", (0, "a", 2), "The anchors' places are not in the file"),
         ("stamp,sensor,vx", (0, "control", 2), "copy the preset landmarks"),
         ("stamp,east,north", (0, 1, 2), "Name its columns x and y"),
+        ("stamp,sensor,x,y,width,height", (0, "a", 9, 9, 30, "60\n0,b,1,2,,"), "no CameraInfo"),
         ("stamp,speed", (0, 1), "There is nothing to track"),
         ("stamp,x,y", (), "has no rows"),
     ],
