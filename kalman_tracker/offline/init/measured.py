@@ -12,6 +12,7 @@ from kalman_tracker.offline.init.streams import CORNERS, MEASURABLE, Key, Stream
 from kalman_tracker.parameters.settings import CONTROL
 
 _NO_NAMES = {CONTROL, "data", "data_raw"}
+_MOSTLY = 0.98
 _LEVEL = 1e-3  # metres of height within which targets are in a plane
 _NO_DEPTH = 0.005  # of the detections, at the sensor itself
 
@@ -27,9 +28,18 @@ def sensor_names(streams: Sequence[Stream]) -> dict[Stream, str]:
     return {s: f"{name}_{i}" for i, (s, name) in enumerate(short.items(), 1)}
 
 
+def _is_given(stream: Stream, name: str) -> bool:
+    """A detection that lacks one of its fields is lost."""
+    return len(stream.values(name)) >= _MOSTLY * len(stream.values(stream.located_by[0]))
+
+
+def _is_worth_it(stream: Stream, name: str) -> bool:
+    return stream.varies(name) and _is_given(stream, name)
+
+
 def _rises(stream: Stream, tree: FrameTree, fixed: str) -> bool:
     """Whether the height varies in the fixed frame. A camera's z is its depth."""
-    if not stream.has("z"):
+    if not _is_given(stream, "z"):
         return False
     up = tree.rotation(fixed, stream.frames[0])[2] if stream.frames else np.array([0.0, 0.0, 1.0])
     heights = np.concatenate([stream.points(each.reading) for each in stream.filled]) @ up
@@ -40,7 +50,7 @@ def _rises(stream: Stream, tree: FrameTree, fixed: str) -> bool:
 
 def _is_angle(stream: Stream, name: str) -> bool:
     """One in degrees is not."""
-    return stream.varies(name) and float(np.abs(stream.values(name)).max()) < 2.001 * math.pi
+    return _is_worth_it(stream, name) and float(np.abs(stream.values(name)).max()) < 2.001 * math.pi
 
 
 def fields_of(stream: Stream, tree: FrameTree, fixed: str, is_known: bool) -> tuple[str, ...]:
@@ -50,10 +60,10 @@ def fields_of(stream: Stream, tree: FrameTree, fixed: str, is_known: bool) -> tu
     if stream.in_pixels:
         return ("x", "y", *(SIZE[1:] if stream.has(*SIZE[1:]) else ()))
     if "range" in stream.located_by:
-        has_rate = stream.varies("range_rate") and evidence.doppler_sign(stream)
+        has_rate = _is_worth_it(stream, "range_rate") and evidence.doppler_sign(stream)
         rest = ("elevation",) * _is_angle(stream, "elevation") + ("range_rate",) * bool(has_rate)
         return "range", "bearing", *rest
-    sizes = tuple(name for name in SIZE if stream.varies(name))
+    sizes = tuple(name for name in SIZE if _is_worth_it(stream, name))
     is_upright = sizes == SIZE[1:] and stream.has("z")  # without z, they would be an image box
     position = POSITION if is_upright or _rises(stream, tree, fixed) else POSITION[:2]
     if is_known and not sizes and any(_is_angle(stream, name) for name in ANGLES[:2]):

@@ -10,8 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.ndimage import median_filter
+from scipy.spatial import KDTree
 
-from kalman_tracker.arrays import NANOSECONDS
+from kalman_tracker.arrays import NANOSECONDS, Floats
 from kalman_tracker.errors import InputError, TrackerError
 from kalman_tracker.messages.cdr.layouts import Layouts, resolve
 from kalman_tracker.messages.inputs.camera_info import CAMERA_INFO_TYPE
@@ -33,12 +34,13 @@ from kalman_tracker.parameters.sections.sensor import SensorSettings
 
 UNNAMED = "--topic does not name it"
 _MOST_GUESSES = 12
+_LINE = 100  # points; fewer may be cones or parked cars
 _NEIGHBOURS = 15
 _STRAYS = 0.1
 _FEWEST = 5  # messages with detections
 _ROS_NAME = re.compile(r"(/[A-Za-z_]\w*)+", re.A)
 _NOT_MEASURED = {
-    "a plan": "path paths plan plans trajectory trajectories waypoint waypoints route",
+    "a plan": "path paths plan plans trajectory trajectories waypoint waypoints route lookahead",
     "a command": "command goal goals setpoint initialpose clicked desired feedback",
     "a map": "costmap grid cells occupancy octomap interactive voxel mesh graph submap",
     "an outline": "footprint polygon",
@@ -71,6 +73,7 @@ def doubt_by_name(topic: str, type_name: str) -> str:
     if type_name == "geometry_msgs/msg/Twist" or "cmd" in words_of(topic):
         return "by its name or type it is a command"
     words = {*words_of(topic.rpartition("/")[2]), *words_of(type_name.rpartition("/")[2])}
+    words |= {"costmap"} & {*words_of(topic)}
     kinds = (kind for kind, names in _NOT_MEASURED.items() if words & {*names.split()})
     return next((f"by its name it is {kind}" for kind in kinds), "")
 
@@ -206,6 +209,18 @@ def _fault(stream: Stream) -> str:
     return ""
 
 
+def _is_a_line(points: Floats) -> bool:
+    """Whether each of many points is followed by one of its nearest."""
+    points = points[(np.abs(points) < 1e12).all(axis=1)]
+    if len(points) < _LINE:
+        return False
+    steps, nearest = (
+        np.linalg.norm(np.diff(points, axis=0), axis=1),
+        KDTree(points).query(points, 2),
+    )
+    return bool(np.median(steps) < 2 * np.median(nearest[0][:, 1]))
+
+
 def _doubt(stream: Stream) -> str:
     if len(stream.filled) < _FEWEST:
         return f"fewer than {_FEWEST} of its messages have a detection"
@@ -214,6 +229,9 @@ def _doubt(stream: Stream) -> str:
     places = [stream.points(each.reading) for each in stream.filled]
     if stream.located_by and all(np.array_equal(own, places[0], equal_nan=True) for own in places):
         return "its positions never change"
+    some = places[:: len(places) // _FEWEST]
+    if stream.located_by and sum(map(_is_a_line, some)) > len(some) / 2:
+        return "its points lie in a row, as those of a laser scan or a path do"
     return ""
 
 

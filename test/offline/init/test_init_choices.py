@@ -129,6 +129,9 @@ def test_with_nothing_to_track_it_says_why_and_writes_nothing(tmp_path, capsys):
         scenes.detector(POSES, lambda at, *_: poses(at, "", [(1, 2), (3, 4)]), "/still"),
         scenes.detector(POSES, lambda *_: b"\0\1\0\0garbled", "/garbled"),
         scenes.detector(POSES, poses, "/1 a"),
+        scenes.detector(
+            POSES, lambda at, f, p: poses(at, f, np.linspace(*p[:2], 200)), "/wall", duration=1
+        ),
         scenes.detector("sensor_msgs/Range", lambda at, *_: messages.range_message(at, 2), "/uwb"),
         scenes.detector(
             "sensor_msgs/CompressedImage",
@@ -147,6 +150,7 @@ def test_with_nothing_to_track_it_says_why_and_writes_nothing(tmp_path, capsys):
         "/still": "never change",
         "/garbled": "cannot be read",
         "/1 a": "no topic of this name",
+        "/wall": "lie in a row",
         "/uwb": "range_anchors",
         "/image": "no position",
         "/tf": "a robot's own frames move (odom -> base_link)",
@@ -267,6 +271,14 @@ def test_a_slow_sensor_gets_longer_timeouts(tmp_path):
     records = scenes.detector(POSES, poses, duration=40, rate=0.5, moving=False)
     bag = scenes.write_bag(tmp_path, records)
     assert scenes.last_tracks(bag, scenes.init(bag)[0])[0] == 3
+
+
+def test_a_size_that_some_detections_lack_is_no_field(tmp_path):
+    def build(at, frame, points):
+        return messages.detections_3d(at, points, sizes=[*abs(points[:2]), (0, 0, 0)], frame=frame)
+
+    bag = scenes.write_bag(tmp_path, scenes.transforms(4), scenes.detector(BOXES, build))
+    scenes.assert_tracks_the_walkers(bag, scenes.init(bag)[0])
 
 
 def test_detections_without_a_depth_are_left_out(tmp_path):
