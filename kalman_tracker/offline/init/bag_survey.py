@@ -14,6 +14,7 @@ from kalman_tracker.messages.inputs.camera_info import CAMERA_INFO_TYPE, decode_
 from kalman_tracker.messages.inputs.frame_pattern import FramePattern
 from kalman_tracker.messages.tf.buffer import frame_name
 from kalman_tracker.messages.tf.tf_message import (
+    MOVING_FRAMES,
     OWN_MOVING_FRAMES,
     OWN_STATIC_FRAMES,
     Transform,
@@ -27,7 +28,7 @@ from kalman_tracker.offline.console import progress
 from kalman_tracker.offline.init import topics
 from kalman_tracker.offline.init.frames import FrameTree
 from kalman_tracker.offline.init.sampling import Sampler
-from kalman_tracker.offline.init.streams import Survey
+from kalman_tracker.offline.init.streams import Key, Survey
 from kalman_tracker.offline.init.tf_targets import tracked_frames
 from kalman_tracker.parameters.input_types import CLOUD
 
@@ -125,6 +126,10 @@ class _BagSurvey:
                 self._found.passed_over.pop(name, None)  # in another bag
             except InputError as error:
                 self._found.passed_over[name] = str(error)
+        for stream in self._found.streams:
+            is_lone_tf = carries_transforms(stream.name) and len(self._found.trees) == 1
+            if is_lone_tf and stream.name != MOVING_FRAMES:  # only so is it the node's tree too
+                stream.keys["topic"] = Key(OWN_MOVING_FRAMES, f"{stream.name}, in its namespace")
         return self._found
 
     def _keep(self, name: str, sampler: Sampler[BagMessage], number: int, bag: Bag) -> None:

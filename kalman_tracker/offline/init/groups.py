@@ -24,6 +24,7 @@ class Group:
     located: list[Stream]  # those that say where the targets are; the first leads
     motion: list[Stream] = field(default_factory=list)  # a lone body's speed or yaw rate
     cameras: list[tuple[Stream, str]] = field(default_factory=list)  # each with its CameraInfo
+    is_named: bool = False  # by the user; otherwise the data have shown that they belong together
     skids: bool = False  # the leader is wheel odometry, and only its speed is right
 
     @property
@@ -122,12 +123,10 @@ def _together(streams: Sequence[Stream], survey: Survey) -> Group:
         key=lambda own: (bool(own.located_by), not own.in_pixels, _merit(own)),
         reverse=True,
     )
-    group = Group([leader])
+    group = Group([leader], is_named=True)
     for stream in rest:
-        is_wheels = (
-            stream.type_name == ODOMETRY and stream.values("speed").any() and not group.has_many
-        )
-        if is_wheels or not stream.located_by:
+        is_wheels = stream.type_name == ODOMETRY and stream.values("speed").any()
+        if (is_wheels and not group.has_many) or not stream.located_by:
             group.motion.append(stream)
         elif not stream.in_pixels:
             group.located.append(stream)

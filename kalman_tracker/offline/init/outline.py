@@ -60,14 +60,13 @@ def next_commands(out: Path, source: Path | None, is_bag: bool, namespace: str) 
     """`source` is None for the running graph."""
     if source is None or is_bag:
         launch = ["ros2", "launch", "kalman_tracker", "tracker.launch.py", f"params_file:={out}"]
-        launch += [
-            "rviz:=true",
-            *[f"namespace:={namespace}", "namespaced_tf:=true"] * bool(namespace),
-        ]
+        launch.append("rviz:=true")
+        if namespace:
+            launch += [f"namespace:={namespace}", "namespaced_tf:=true"]
         yield shlex.join(launch)
         if source and ".bag" not in source.suffixes and not any(source.glob("*.bag")):
             yield shlex.join([*launch, f"bag:={source}"]) + "    # on the recording"
     if source:
-        report = ["report", str(source), "--params", str(out), "--out", "report.html"]
-        yield shlex.join(["kalman_tracker", "replay", *report[1:-1], "tracks.csv"])
-        yield shlex.join(["kalman_tracker", *report])
+        for command, result in (("replay", "tracks.csv"), ("report", "report.html")):
+            words = [command, str(source), "--params", str(out), "--out", result]
+            yield shlex.join(["kalman_tracker", *words])

@@ -160,7 +160,9 @@ class Recipe:
             keys = reading_keys(stream, fields, has_many=False)
             keys["R"] = Key(listed(noises, fields), preset.source)
             keys |= preset.section(f"sensors.{'wheels' if is_wheels else 'imu'}", NOT_COPIED)
-            self._add(stream, keys, [" ".join(fields)])
+            is_checked = not group.is_named and stream is not group.leader
+            why = f" (fused, as its motion agrees with {group.leader.name})" * is_checked
+            self._add(stream, keys, [" ".join(fields) + why])
         return preset
 
     def _sensors(self, preset: Preset) -> None:

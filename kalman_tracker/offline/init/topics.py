@@ -79,7 +79,7 @@ def doubt_by_name(topic: str, type_name: str) -> str:
 
 
 def _readable(settings: SensorSettings, layouts: Layouts, in_pixels: bool) -> list[Readable]:
-    """With its ids, and its covariance if that fits the fields. None if the type lacks a path."""
+    """With its ids, and its covariance if that fits the fields. Empty if a path is missing."""
     for covariance in ("message", "yaml"):
         full = replace(settings, covariance=covariance, associate_by_id=True)
         with suppress(TrackerError):
@@ -214,11 +214,9 @@ def _is_a_line(points: Floats) -> bool:
     points = points[(np.abs(points) < 1e12).all(axis=1)]
     if len(points) < _LINE:
         return False
-    steps, nearest = (
-        np.linalg.norm(np.diff(points, axis=0), axis=1),
-        KDTree(points).query(points, 2),
-    )
-    return bool(np.median(steps) < 2 * np.median(nearest[0][:, 1]))
+    steps = np.linalg.norm(np.diff(points, axis=0), axis=1)
+    nearest = KDTree(points).query(points, 2)[0][:, 1]
+    return bool(np.median(steps) < 2 * np.median(nearest))
 
 
 def _doubt(stream: Stream) -> str:

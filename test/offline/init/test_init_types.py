@@ -39,6 +39,14 @@ def test_a_known_type_needs_no_paths(tmp_path, kind):
     scenes.assert_tracks_the_walkers(bag, file)
 
 
+def test_frames_on_a_namespaces_tf_are_read_under_the_name_that_the_node_has_for_it(tmp_path):
+    tags = scenes.detector(drivers.TF, drivers.tags_on_tf, "/r1/tf")
+    bag = scenes.write_bag(tmp_path, scenes.transforms(4, "/r1/tf"), tags)
+    file, settings = scenes.init(bag)
+    assert settings.sensors["tf"].topic == "tf"
+    scenes.assert_tracks_the_walkers(bag, file)
+
+
 def pixels(points):
     """Centres and sizes, 50 pixels to a metre."""
     return [(320 + 50 * y, 20 * x, 30 + z, 60 + 2 * z) for x, y, z in points.tolist()]
