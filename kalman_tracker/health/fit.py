@@ -112,6 +112,13 @@ def _misfit(name: str, everyone: Mapping[str, InputCounters], settings: Settings
     return ""
 
 
+def _room_for_tails(settings: Settings) -> float:
+    """Student's t has a larger mean NIS, and a few of its outliers can double even that."""
+    if (freedom := settings.filter.degrees_of_freedom) is None:
+        return 1.0
+    return (1 + 2 / max(freedom - 2, 1.0)) ** 2
+
+
 def fit_problems(
     name: str, everyone: Mapping[str, InputCounters], settings: Settings
 ) -> Iterator[Problem]:
@@ -124,7 +131,7 @@ def fit_problems(
     if nis is None or recent["nis_count"] < MIN_SAMPLES:
         return
     text = f"Mean NIS is {nis.mean:.2f} where {nis.expected:.2f} is expected"
-    if nis.mean > max(nis.high, nis.expected * math.sqrt(NIS_MARGIN)):
+    if nis.mean > max(nis.high, nis.expected * math.sqrt(NIS_MARGIN)) * _room_for_tails(settings):
         cure = f"errors are larger than stated, so raise {noise} or the motion's noise"
         yield Problem(WARN, "nis_high", f"{text}: {cure}.")
     elif nis.mean < min(nis.low, nis.expected / NIS_MARGIN):

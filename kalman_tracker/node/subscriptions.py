@@ -19,7 +19,7 @@ from rclpy.utilities import get_rmw_implementation_identifier
 from kalman_tracker.errors import ParameterError
 from kalman_tracker.messages.inputs.subscriptions import Subscription
 from kalman_tracker.messages.pipeline import Pipeline
-from kalman_tracker.messages.tf.tf_message import TF_TYPE
+from kalman_tracker.messages.tf.tf_message import TF_TYPE, TREE_TOPICS
 from kalman_tracker.node.interfaces import message_class, not_installed
 from kalman_tracker.node.rclpy_internals import take_message
 
@@ -122,7 +122,8 @@ class RawSubscriptions:
     def _has(self, topic: str) -> bool:
         """Without a namespace, or after Nav2's remapping, tf and /tf are one topic."""
         resolve = self._node.resolve_topic_name
-        return any(each.topic_name == resolve(topic) for each in self._topics)
+        trees = (each for each, own in self._topics.items() if own.topic in TREE_TOPICS)
+        return any(each.topic_name == resolve(topic) for each in trees)
 
     def _subscribe(self, wanted: Subscription, key: str) -> None:
         kind = message_class(wanted.type_name)

@@ -48,6 +48,13 @@ def test_a_wrong_R_gets_advice(sigma, level, advice):
     assert rig.status().level == level and advice in rig.status().message
 
 
+@pytest.mark.parametrize(("sigma", "is_warned"), [(0.1 * 2**0.5, False), (0.4, True)])
+def test_heavy_tails_leave_room_for_their_own_variance(sigma, is_warned):
+    rig = Rig(sensor("lidar", gate=1.0), motion=STILL, filter={"degrees_of_freedom": 4.0})
+    watch(rig, sigma)
+    assert ("raise sensors.lidar.R" in rig.status().message) == is_warned
+
+
 def test_a_tight_gate_is_not_mistaken_for_a_large_R():
     rig = Rig(
         sensor("lidar", gate=0.8, starts_tracks=False),

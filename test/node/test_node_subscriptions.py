@@ -208,3 +208,18 @@ def test_a_namespaced_node_hears_its_own_transforms_and_the_shared_ones(ros, top
     mount.wait_for_all_acked()
     assert Lidar(ros).track((1, 2))[["x", "y"]].tolist() == [(11, 2)]
     assert mount.get_subscription_count() == 1
+
+
+def test_frames_on_the_namespaces_tf_are_placed_by_its_other_transforms(ros):
+    tags = {"topic": "/robot1/tf", "type": "tf2_msgs/TFMessage", "frames": "tag*"}
+    ros.start(lidar_parameters(tags, frame="odom"), namespace="robot1")
+    states, transforms = ros.listen("~/states"), ros.publisher("/robot1/tf", "tf2_msgs/TFMessage")
+
+    def is_tracked():
+        camera, tag = ("odom", "camera", (10, 0, 0), 0.0), ("camera", "tag1", (1, 2, 0), 0.0)
+        now = ros.now()
+        transforms.publish(messages.tf_message((now, *camera), (now, *tag)))
+        return any(cloud.width for cloud in states.messages)
+
+    ros.until(is_tracked)
+    assert messages.read_cloud(states.raw[-1])[["x", "y"]].tolist() == [(11, 2)]

@@ -11,6 +11,7 @@ from kalman_tracker.parameters.input_types import TF_TYPE as TF_TYPE
 MOVING_FRAMES, STATIC_FRAMES = "/tf", "/tf_static"
 # Where Nav2 puts those of a robot in a namespace:
 OWN_MOVING_FRAMES, OWN_STATIC_FRAMES = "tf", "tf_static"
+TREE_TOPICS = MOVING_FRAMES, STATIC_FRAMES, OWN_MOVING_FRAMES, OWN_STATIC_FRAMES
 
 _TF = CdrReader(TF_TYPE)
 _TF_HEADER = HeaderColumns(_TF, "transforms[].header")

@@ -15,9 +15,9 @@ from kalman_tracker.messages.pipeline import Pipeline
 from kalman_tracker.offline.commands.options import add_parameter_options, settings_from
 from kalman_tracker.offline.console import warn
 from kalman_tracker.parameters import files
-from kalman_tracker.parameters.sections.inputs import InputSettings
 from kalman_tracker.parameters.settings import CONTROL, Settings
 from kalman_tracker.tracking.engine import Engine
+from kalman_tracker.tracking.where import where_of
 
 _TOKEN = r"(?:[A-Za-z_]\w*|\{(?:node|ns|namespace)\})"
 _TOPIC = re.compile(rf"(?:~?/)?{_TOKEN}(?:/{_TOKEN})*", re.A)
@@ -46,9 +46,9 @@ def _output_obstacles(settings: Settings, engine: Engine) -> Iterator[str]:
             OwnMessage(name, settings, engine.names, layouts)
 
 
-def _obstacle(name: str, entry: InputSettings) -> str:
+def _obstacle(name: str, settings: Settings) -> str:
     """Why the node could not subscribe here, though other uses may work; "" if it could."""
-    key = input_key(name)
+    key, entry = input_key(name), settings.inputs[name]
     _check_topic(key, entry.topic)
     package, slash, _ = entry.type.partition("/")
     if slash:
@@ -60,7 +60,7 @@ def _obstacle(name: str, entry: InputSettings) -> str:
                 raise ParameterError(f"{key}.type: {error}") from None
             return f"{key}.type: {error}"
     if entry.type:
-        Decoder(key, entry)
+        Decoder(key, entry, where=where_of(settings, name))
     unset = [f"{key}.{part}" for part in ("topic", "type") if not getattr(entry, part)]
     return f"{' and '.join(unset)} must be set." if unset else ""
 
@@ -101,9 +101,7 @@ def run(arguments: Namespace) -> None:
     """Raise what the node would refuse, and otherwise describe the tracker."""
     settings = settings_from(arguments)
     engine = Engine(settings)
-    obstacles = [
-        text for name, entry in settings.inputs.items() if (text := _obstacle(name, entry))
-    ]
+    obstacles = [text for name in settings.inputs if (text := _obstacle(name, settings))]
     obstacles += _output_obstacles(settings, engine)
     if not obstacles:
         Pipeline(settings)

@@ -16,7 +16,7 @@ from kalman_tracker.offline.tuning.matrix_text import rounded
 from kalman_tracker.offline.tuning.tracking_run import for_fitting
 from kalman_tracker.offline.tuning.truth_fit import TruthLikelihood, fit_to_truth
 from kalman_tracker.offline.tuning.tunables import SENSOR_KEYS, Pins
-from kalman_tracker.offline.tuning.validation import Check, validate
+from kalman_tracker.offline.tuning.validation import Check, breakage, count_targets, validate
 from kalman_tracker.offline.tuning.value_lines import Line, count_line, fitted_lines, gate_line
 from kalman_tracker.offline.tuning.workers import Workers
 from kalman_tracker.parameters.settings import Settings
@@ -70,7 +70,7 @@ class NoiseTuning:
 
     def upheld(self, fit: NoiseFit) -> NoiseFit:
         """The fit, or a part of it that does no harm. Raises InputError if there is none."""
-        if not (harm := fit.after.harm(fit.before)):
+        if not (harm := fit.after.harm(fit.before) or self._breaks(fit, fit.values)):
             return fit
         reason, tried = f"With all of the fitted values, {harm}.", [fit.estimate.unknowns.stated]
         for name, guess in self._parts(fit.estimate):
@@ -79,14 +79,29 @@ class NoiseTuning:
             tried.append(guess)
             values, lines = self._conclude(fit.estimate, guess)
             [after] = self.validate(values)
-            if not after.harm(fit.before):
-                retreat = f"Only {name} held up on the held-out data. {reason}"
+            if not (after.harm(fit.before) or self._breaks(fit, values)):
+                retreat = f"Only {name} held up in the check. {reason}"
                 return fit._replace(values=values, lines=lines, after=after, retreat=retreat)
         raise InputError(
             "Nothing was written, as the new values do worse than the old on the last fifth of "
             f"the recording, which was held out. {reason} No part of them held up either. The "
             "recording may change near its end, or be too short."
         )
+
+    def _breaks(self, fit: NoiseFit, values: dict[str, Any]) -> str:
+        """A track ends at a manoeuvre that its Q rules out, so the likelihood never sees that.
+
+        Such turns are rare: they are counted on all that was fitted.
+        """
+        u, guess = fit.estimate.unknowns, fit.estimate.found.guess
+        is_calmer = any(u.tunables.free[i].key in values and guess[i] < 0 for i in u.process)
+        if self._settings.targets == "single" or not (is_calmer and fit.before.rivals(fit.after)):
+            return ""
+        old, new = (
+            sum(self._workers.map(count_targets, [(settings, part) for part in self._fitted]))
+            for settings in (self._settings, self._settings.changed(values))
+        )
+        return breakage(old, new)
 
     def _parts(self, estimate: Estimate) -> Iterator[tuple[str, Floats]]:
         u, guess = estimate.unknowns, estimate.found.guess
@@ -110,7 +125,8 @@ class NoiseTuning:
         self._held_out = [held_out for _, held_out in parts]
         self._used = sum(len(fitted.scans) for fitted, _ in parts)
         self._has_truth = any(excerpt.truth for excerpt in excerpts)
-        return [fitted for fitted, _ in parts]
+        self._fitted = [fitted for fitted, _ in parts]
+        return self._fitted
 
     def _conclude(self, found: Estimate, guess: Floats) -> tuple[dict[str, Any], list[Line]]:
         """The values to write, and a line on each that was looked at."""

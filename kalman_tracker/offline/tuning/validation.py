@@ -14,6 +14,7 @@ from kalman_tracker.parameters.settings import Settings
 
 _KEPT, _FEW = 0.8, 10  # the share of tracked detections that should remain, less some by chance
 _WORSE, _WORSE_EACH = 5.0, 0.02  # a loss of evidence that chance does not explain; per detection
+_MORE_TRACKS = 0.1  # a share, beside one by chance
 # Errors against the truth persist, so the end of a run holds few independent ones.
 _LARGER_ERROR, _LESS_LIKELY = 2.0, 0.5  # a factor on the RMSE, and a loss in mean log density
 
@@ -79,6 +80,11 @@ class Check(NamedTuple):
         }
         return Check(sensors, Accuracy._make(added([part.accuracy for part in parts])))
 
+    def rivals(self, other: "Check") -> bool:
+        """Whether these values track nearly as well, so that their tracks are of real targets."""
+        own, others = (sum(v.score for v in each.sensors.values()) for each in (self, other))
+        return own > _KEPT * others
+
     def harm(self, old: "Check") -> str:
         """How these values do worse than the old; "" if they do not. A truth has the last word."""
         for name, own in self.sensors.items():
@@ -125,6 +131,17 @@ def _accuracy(run: TrackingRun, truth: Trajectory) -> Accuracy:
     distances, logs = linalg.gaussian_terms(errors[known], P[known][:, place][:, :, place])
     inside = (int((distances < chi_square.quantile(p, len(place))).sum()) for p in (0.95, 0.5))
     return Accuracy(len(distances), float((errors[known] ** 2).sum()), float(logs.sum()), *inside)
+
+
+def count_targets(job: tuple[Settings, Excerpt]) -> int:
+    """How many lasting tracks the settings give."""
+    return len(TrackingRun(*job).targets())
+
+
+def breakage(old: int, new: int) -> str:
+    """A sentence if there are clearly more tracks of the same targets; else ""."""
+    is_broken = new > old * (1 + _MORE_TRACKS) + 1
+    return f"the targets' tracks broke into {new}, against {old}" if is_broken else ""
 
 
 def validate(job: tuple[Settings, Excerpt]) -> Check:

@@ -182,6 +182,11 @@ def test_check_tells_when_only_the_node_could_not_run(capsys, change, message):
     assert "the node" not in out
 
 
+def test_check_takes_a_path_that_only_where_uses(capsys):
+    markers = {"type": "visualization_msgs/MarkerArray", "paths.ns": "ns", "where": 'ns == "box"'}
+    assert check(capsys, {"sensors": {"lidar": LIDAR | markers}})[0] == 0
+
+
 def test_check_warns_of_a_constant_f_with_several_sensors(capsys):
     motion = {"state": "x y", "F": 1, "Q": 0.1}
     code, _, err = check(capsys, {"motion": motion, "sensors": {"a": LIDAR, "b": LIDAR}})

@@ -38,6 +38,15 @@ def tune(tmp_path, monkeypatch):
     return lambda words: cli.main(["tune", "--params", "start.yaml", *words.split()])
 
 
+def test_a_process_noise_that_breaks_tracks_at_their_turns_is_not_written(tmp_path, capsys):
+    """The balls fly straight between bounces, so the likeliest Q is near 0."""
+    run, out = str(tmp_path / "run.csv"), str(tmp_path / "new.yaml")
+    assert cli.main(["simulate", "bouncing", "--out", run]) == 0
+    assert cli.main(["tune", run, "--params", "points_2d", "--out", out]) == 0
+    assert "tracks broke into" in capsys.readouterr().err
+    assert load_settings(out).motion.noise == load_settings("points_2d").motion.noise
+
+
 def test_several_inputs_give_one_file_with_its_comments_and_a_summary(tune, tmp_path, capsys):
     assert tune("0.csv 1.csv --out new.yaml --pin sensors.lidar.detection_probability") == 0
     text = (tmp_path / "new.yaml").read_text()
