@@ -36,7 +36,7 @@ def stated_covariance(
         rows = np.array([i for i, name in enumerate(fields) if name in names], dtype=int)
         T = field_rotation(names, viewpoint)
         if reading.twist_turn is not None and names in (TWIST, RATES, ACCELERATION):
-            T = T @ reading.twist_turn
+            T = T @ reading.twist_turn[:, : len(names), : len(names)]
         T = T[..., [names.index(fields[row]) for row in rows], :]
         R[:, rows[:, None], rows], unstated[:, rows[:, None], rows] = _rotated(block, T)
         offered[rows] = True

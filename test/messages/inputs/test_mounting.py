@@ -181,3 +181,10 @@ def test_the_preset_finds_the_heading_and_the_bodys_origin(heading, sigma, chang
     assert {"wheels:", "imu:"} < {*labels}
     antenna = truth[:2] + turn(truth[2]) @ outdoor_robot.ANTENNA[:2]
     assert [labels["gnss"][axis] for axis in "xy"] == pytest.approx(antenna, abs=2 * sigma + 0.05)
+
+
+def test_a_gyro_by_its_path_takes_the_messages_covariance():
+    paths = {"yaw_rate": "angular_velocity.z"}
+    rig = mounted(sensor("imu", IMU, "yaw_rate", covariance="message", paths=paths), **TURNING)
+    [step] = rig.send("/imu", imu_message(variances=[1, 4, 9]))
+    assert rig.R(step).item() == pytest.approx(MOUNT.as_matrix()[2] ** 2 @ [1, 4, 9])
