@@ -80,6 +80,9 @@ class Mounting:
         if self._sensor.map:
             return
         if reading.quaternions is not None and mount is not ORIGIN:
+            if self._is_imu and mount.quaternion[:2].any() and not reading.quaternions[0, :3].any():
+                # A driver that leaves the default there would put the body on its side or its back.
+                reading.quaternions[:] = np.nan
             turns = rotations.compose(reading.quaternions, rotations.inverse(mount.quaternion))
             reading.quaternions = turns
             _put(reading, ANGLES, rotations.angles_from_quaternion(turns))

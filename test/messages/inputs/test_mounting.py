@@ -188,3 +188,11 @@ def test_a_gyro_by_its_path_takes_the_messages_covariance():
     rig = mounted(sensor("imu", IMU, "yaw_rate", covariance="message", paths=paths), **TURNING)
     [step] = rig.send("/imu", imu_message(variances=[1, 4, 9]))
     assert rig.R(step).item() == pytest.approx(MOUNT.as_matrix()[2] ** 2 @ [1, 4, 9])
+
+
+def test_an_orientation_left_at_its_default_does_not_turn_the_body_over():
+    rig = Rig(sensor("imu", IMU, "yaw_rate"), **TURNING)
+    rig.send("/tf_static", messages.tf_message((0, "base_link", "imu", ARM, (1, 0, 0, 0))))
+    [step] = rig.send("/imu", messages.imu(ns(START), (0, 0, 0, 1), rates=(0, 0, -0.3)))
+    assert step.scan.columns["yaw_rate"] == pytest.approx([0.3])
+    assert np.isnan(step.scan.columns["roll"]).all()
