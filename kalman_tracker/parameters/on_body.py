@@ -13,11 +13,12 @@ def is_imu(settings: Settings, sensor: SensorSettings) -> bool:
     """Whether it is read by REP 145.
 
     A file with a path for every field gets the raw values that it asks for, unless its orientation
-    would then be composed with the robot's own.
+    would then be composed with the robot's own. Its `pose` is that of the IMU's world in `frame`.
     """
     if input_type(sensor.type) is not INPUT_TYPES[IMU] or sensor.h or sensor.model:
         return False
-    is_composed = bool(settings.frame) and not _ANGLES.isdisjoint(sensor.fields)
+    by_tf = settings.frame and (settings.body_frame or not sensor.pose)
+    is_composed = bool(by_tf) and not _ANGLES.isdisjoint(sensor.fields)
     return is_composed or not sensor.is_spelled_out
 
 
@@ -27,8 +28,11 @@ def is_on_body(settings: Settings, sensor: SensorSettings) -> bool:
         return True
     if sensor.h or (sensor.model and not sensor.map):
         return False
-    if sensor.map or (input_type(sensor.type) is INPUT_TYPES[FIX] and not sensor.H):
+    if sensor.map:
         return bool(sensor.pose or settings.body_frame)
+    if _is_fix(sensor) and not sensor.H:
+        is_limited = sensor.field_of_view or sensor.min_range or sensor.max_range  # about its pose
+        return bool(settings.body_frame or (sensor.pose and not is_limited))
     return {*sensor.fields} <= (_TWIST if settings.body_frame and not sensor.H else _WHEELS)
 
 
@@ -40,9 +44,14 @@ def is_mounted_by_tf(settings: Settings, sensor: SensorSettings) -> bool:
 
 def states_mount(settings: Settings, sensor: SensorSettings) -> bool:
     """Whether the file tells the sensor from the body. If not, a twist is that of the target."""
-    return bool(settings.body_frame or sensor.pose or sensor.mount) and is_on_body(settings, sensor)
+    by_pose = sensor.pose and (sensor.map or _is_fix(sensor))
+    return bool(settings.body_frame or sensor.mount or by_pose) and is_on_body(settings, sensor)
 
 
 def is_mounted(settings: Settings, sensor: SensorSettings) -> bool:
     """Whether its model takes account of the mount, and of the body's axes."""
     return is_imu(settings, sensor) or states_mount(settings, sensor)
+
+
+def _is_fix(sensor: SensorSettings) -> bool:
+    return input_type(sensor.type) is INPUT_TYPES[FIX]

@@ -30,10 +30,8 @@ class Mounting:
         self._key, self._states = f"sensors.{name}", states
         self._body, self._fixed = frame_name(settings.body_frame), frame_name(settings.frame)
         self._pose = Viewpoint.from_pose(f"{self._key}.pose", sensor.pose) if sensor.pose else None
-        self._is_imu, self._expects_tf = (
-            is_imu(settings, sensor),
-            is_mounted_by_tf(settings, sensor),
-        )
+        self._is_imu = is_imu(settings, sensor)
+        self._expects_tf = is_mounted_by_tf(settings, sensor)
         self._has_place = bool(sensor.map) or not {*POSITION}.isdisjoint(sensor.fields)
         self._is_stated = states_mount(settings, sensor)
         self._takes_tf = self._expects_tf or not (self._has_place or sensor.known.body_twist)
@@ -44,6 +42,17 @@ class Mounting:
         self, reading: Reading, stamp: int, transforms: TransformBuffer, patient: bool
     ) -> Viewpoint:
         """The sensor's pose on the body. Raises Unavailable while /tf_static may yet come."""
+        mount = self._find(reading, stamp, transforms, patient)
+        if self._has_place and "yaw" not in self._states and mount.position[:2].any():
+            self.advice = (
+                "It is off the body's origin, but the state has no yaw to turn that offset by, so "
+                "only its height is used. Choose a motion with a heading."
+            )
+        return mount
+
+    def _find(
+        self, reading: Reading, stamp: int, transforms: TransformBuffer, patient: bool
+    ) -> Viewpoint:
         own = reading.frame_id if reading.sensor_frame is None else reading.sensor_frame
         frame = frame_name(self._sensor.mount or own)
         if not (self._takes_tf and frame):
@@ -52,13 +61,7 @@ class Mounting:
         if frame == body:
             return self._pose or ORIGIN
         if body and transforms.is_carried(frame, body):
-            mount = transforms.lookup(body, frame, stamp)
-            if self._has_place and "yaw" not in self._states and mount.position[:2].any():
-                self.advice = (
-                    f"{frame} is off the origin of {body}, but the state has no yaw to turn that "
-                    "offset by, so only its height is used. Choose a motion with a heading."
-                )
-            return mount
+            return transforms.lookup(body, frame, stamp)
         if frame == self._fixed or (body and transforms.connects(body, frame)):
             if not (self._has_place or {"vx", "vy"}.isdisjoint(self._sensor.fields)):
                 raise Unavailable(

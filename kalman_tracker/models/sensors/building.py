@@ -82,7 +82,8 @@ def _check_mounting(spec: SensorSpec) -> None:
         raise ParameterError(f"{key}.mount does not go with a field of view or a range: keep one.")
     if "yaw" in spec.state.names:
         return
-    is_offset = has_place and any(settings.pose[:2])
+    # An antenna's offset gets a warning instead, since a fix is of use without it.
+    is_offset = has_place and any(settings.pose[:2]) and bool(settings.mount or settings.map)
     if is_offset or not (has_place or fields.isdisjoint(("vx", "vy"))):
         raise ParameterError(
             f"{key}.{'pose' if is_offset else 'fields'} is along the axes of the target's body, "

@@ -152,13 +152,36 @@ def test_ranges_are_those_of_the_tag_on_the_body(by_tf):
     assert predicted(rig, step, x=1, y=2, yaw=2).item() == pytest.approx(expected)
 
 
-def test_an_offset_that_the_state_cannot_turn_is_not_silent():
-    own = sensor("gnss", "sensor_msgs/NavSatFix")
-    rig = mounted(own, body_frame="base_link")
-    rig.send("/gnss", messages.nav_sat_fix(ns(START), (45, 10, 0), frame="imu"))
-    assert "the state has no yaw" in rig.warnings[0]
-    with pytest.raises(ParameterError, match=r"gnss.pose is along the axes of the target's body"):
-        Rig(sensor("gnss", "sensor_msgs/NavSatFix", pose="1 0 0"))
+@pytest.mark.parametrize(("own", "body"), [({}, "base_link"), ({"pose": "1 0 0"}, "")])
+def test_an_offset_that_the_state_cannot_turn_is_not_silent(own, body):
+    rig = mounted(sensor("gnss", "sensor_msgs/NavSatFix", **own), body_frame=body)
+    [step] = rig.send("/gnss", messages.nav_sat_fix(ns(START), (45, 10, 0), frame="imu"))
+    assert "the state has no yaw" in rig.warnings[0] and step.outcome.started == 1
+
+
+def test_a_tags_offset_needs_a_yaw():
+    with pytest.raises(ParameterError, match=r"tag.pose is along the axes of the target's body"):
+        Rig(sensor("tag", mount="tag", pose="1 0 0"))
+
+
+def test_a_fixs_pose_is_the_centre_of_its_range_if_it_has_one():
+    rig = Rig(sensor("gnss", "sensor_msgs/NavSatFix", pose="20 20 0", max_range=100.0), **TURNING)
+    [step] = rig.send("/gnss", messages.nav_sat_fix(ns(START), (45, 10, 0)))
+    assert step.tracks.means[0, :2] == pytest.approx([0, 0], abs=1e-6)
+
+
+@pytest.mark.parametrize(("body", "speed"), [("", 2.0), ("base_link", 3.5)])
+def test_a_pose_moves_wheels_only_with_a_body_frame(body, speed):
+    own = sensor("wheels", "geometry_msgs/TwistStamped", "speed yaw_rate", pose="5 3 0")
+    rig = mounted(own, body_frame=body, **TURNING)
+    [step] = rig.send("/wheels", messages.twist((2, 0), (0, 0, 0.5), ns(START), "axle"))
+    assert table(step.scan, "speed yaw_rate").tolist() == [[speed, 0.5]]
+
+
+def test_a_pose_turns_the_world_of_an_orientation_by_path():
+    own = sensor("imu", IMU, "yaw", paths={"orientation": "orientation"}, pose="0 0 0.1")
+    [step] = Rig(own, frame="map", **TURNING).send("/imu", messages.imu(ns(START), 1.0))
+    assert step.scan.columns["yaw"] == pytest.approx([1.1])
 
 
 BY_POSE = {"body_frame": "", "sensors.gnss.pose": [*outdoor_robot.ANTENNA, 0, 0, 0]}
