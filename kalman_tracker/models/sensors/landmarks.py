@@ -10,7 +10,7 @@ from kalman_tracker.models.geometry.space import Space
 from kalman_tracker.models.geometry.viewpoint import Viewpoint
 from kalman_tracker.models.sensors import polar
 from kalman_tracker.models.sensors.base import MeasurementModel
-from kalman_tracker.models.sensors.sensor_frame import position_selector
+from kalman_tracker.models.sensors.sensor_frame import body_axes, position_selector
 
 COLUMNS = {"range": 0, "bearing": 1, "azimuth": 1, "elevation": 2, "x": 3, "y": 4, "z": 5}
 
@@ -44,7 +44,8 @@ class LandmarkMeasurement(MeasurementModel):
 
     def measure(self, points: Floats, viewpoint: Viewpoint) -> Floats:
         local = self._geometry(points, viewpoint)[2]
-        fields = np.concatenate([polar.to_polar(local), local], axis=-1)[..., self._columns]
+        seen = polar.to_polar(local @ body_axes(viewpoint).T)
+        fields = np.concatenate([seen, local], axis=-1)[..., self._columns]
         return fields.reshape(*points.shape[:-1], self.space.size)
 
     def jacobian(self, means: Floats, viewpoint: Viewpoint) -> Floats:
@@ -52,7 +53,9 @@ class LandmarkMeasurement(MeasurementModel):
         by_state = np.zeros((*arms.shape, self.state.size)) - self._kept[:, None] * self._selector
         by_state[..., self._angles] = rotations.cross_matrices(arms)[..., -len(self._angles) :]
         of_local = back[:, None] @ by_state
-        H = np.concatenate([polar.to_polar_jacobian(local) @ of_local, of_local], axis=-2)
+        axes = body_axes(viewpoint)
+        of_polar = polar.to_polar_jacobian(local @ axes.T) @ axes @ of_local
+        H = np.concatenate([of_polar, of_local], axis=-2)
         return H[:, :, self._columns].reshape(len(means), self.space.size, self.state.size)
 
 

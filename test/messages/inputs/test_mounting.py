@@ -10,7 +10,9 @@ from kalman_tracker.models.geometry.rotations import wrap
 from kalman_tracker.parameters.files import load_settings
 from support import messages, outdoor_robot
 from support.decoding import table
+from support.detector_messages import SPHERE_LIST
 from support.rig import START, Rig, ns, robot_message, sensor, turn
+from support.viewer import Viewer
 
 IMU = "sensor_msgs/Imu"
 TURNING = {"targets": "single", "motion.model": "constant_turn_rate"}
@@ -219,3 +221,22 @@ def test_an_orientation_left_at_its_default_does_not_turn_the_body_over():
     [step] = rig.send("/imu", messages.imu(ns(START), (0, 0, 0, 1), rates=(0, 0, -0.3)))
     assert step.scan.columns["yaw_rate"] == pytest.approx([0.3])
     assert np.isnan(step.scan.columns["roll"]).all()
+
+
+def test_a_camera_on_the_body_sees_landmarks_about_its_optical_axis():
+    own = sensor(
+        "eye", "radar_msgs/RadarScan", "range bearing", model="landmarks", map={"a": "4 3"}
+    )
+    start = {"motion.x0": "0 0 0 0 0", "motion.P0": 0.01}
+    rig, viewer = mounted(own, body_frame="base_link", **TURNING, **start), Viewer()
+    rig.wanted, optical = ["~/markers"], (-0.5, 0.5, -0.5, 0.5)
+    rig.send("/tf_static", messages.tf_message((0, "base_link", "optical", (0, 0, 1), optical)))
+    seen = [5, np.arctan2(3, 4)]
+    [step] = rig.send("/eye", messages.radar_scan(ns(START), [(*seen, 0, 0, 0)], "optical"))
+    model, mount = rig.pipeline.engine.sensors["eye"].measurement.whole, step.scan.viewpoint
+    assert model.measure(np.zeros((1, 5)), mount)[0] == pytest.approx(seen)
+    slopes = (model.measure(1e-7 * np.eye(5), mount) - seen).T / 1e-7
+    assert model.jacobian(np.zeros((1, 5)), mount)[0] == pytest.approx(slopes, abs=1e-5)
+    viewer.receive(data for _, data in rig.sent)
+    [dots] = viewer.of("detections", SPHERE_LIST)
+    assert [*dots["points"][0].values()] == pytest.approx([4, 3, 1], abs=1e-5)

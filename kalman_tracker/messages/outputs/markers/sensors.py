@@ -38,7 +38,7 @@ def in_fixed_frame(rides: bool, pose: Viewpoint, tracks: Tracks) -> Viewpoint | 
     positions, orientations = kinematics.poses(tracks)
     robot = Viewpoint(positions[0], orientations.reshape(-1, 4)[0])
     turn = rotations.compose(robot.quaternion, pose.quaternion)
-    return Viewpoint(robot.position + robot.rotation @ pose.position, turn)
+    return Viewpoint(robot.position + robot.rotation @ pose.position, turn, optical=pose.optical)
 
 
 def from_body_axes(points: Floats, pose: Viewpoint) -> Floats:
