@@ -60,6 +60,7 @@ class InputType:
     no_id: str = ""  # the id of a detection that has none
     kept: Codes = field(default_factory=dict)  # the other elements are no detections
     last_resort: Codes = field(default_factory=dict)  # kept too, if no others are
+    erasers: Codes = field(default_factory=dict)  # these take back what was sent before
     has: Paths = field(default_factory=dict)  # flags for `twist` and the covariances
     blocks: Mapping[tuple[str, ...], str] = field(default_factory=dict)  # covariances; -1 is none
     outline: Outline | None = None
@@ -224,6 +225,7 @@ INPUT_TYPES = {name: replace(kind, is_original=True) for name, kind in _ORIGINAL
         many=True,
         kept={"action": (0,), "type": (1, 2, 3, 4, 5, 6, 7, 8, 10, 11)},  # ADD; no arrow or text
         last_resort={"action": (0,), "type": (0,)},
+        erasers={"action": (2, 3)},  # DELETE and DELETEALL
         outline=Outline("points", {"type": (4, 5, 8, 11)}, {"type": (6, 7)}),
         unsized={"type": (10,)},  # a mesh's scale is a factor
         zero_is_unset=("orientation", "size", "stamp"),

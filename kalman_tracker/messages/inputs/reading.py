@@ -51,6 +51,7 @@ class Reading:
     stamps: Ints | None = None  # (M,), likewise
     parts: Sequence["Reading"] = ()  # where those differ: a reading per detection, in its place
     lone: bool = False  # it is such a part
+    is_scan: bool = True  # False for a message that only makes room for the next
 
     def __len__(self) -> int:
         return len(next(iter(self.columns.values())))

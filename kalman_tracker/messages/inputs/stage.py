@@ -214,8 +214,9 @@ class InputStage:
         except InputError as error:
             self.counters[name].note("unreadable", str(error))
             return
-        for part in reading.parts or (reading,):
-            self._validate(name, part, arrival)
+        if reading.is_scan:
+            for part in reading.parts or (reading,):
+                self._validate(name, part, arrival)
 
     def _validate(self, name: str, reading: Reading, arrival: int) -> None:
         counters, source = self.counters[name], self._settings.inputs[name]

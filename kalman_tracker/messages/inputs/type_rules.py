@@ -38,7 +38,8 @@ class TypeRules:
         self._kind, self._factors, self._frame = kind, factors, columns.get("frame")
         self._class_names = {str(number): name for number, name in enumerate(kind.class_names)}
         self._kept, self._last_resort = tests(kind.kept), tests(kind.last_resort)
-        self._unsized = tests(kind.unsized)
+        self._unsized, self._erasers = tests(kind.unsized), tests(kind.erasers)
+        self._left_detections = False  # the last message had some, and erased none
         self._flags = {name: reader.column(prefix + path) for name, path in kind.has.items()}
         self._blocks = {names: reader.column(prefix + path) for names, path in kind.blocks.items()}
         self._with_covariances = with_covariances
@@ -73,6 +74,11 @@ class TypeRules:
         kept = _passing(message, self._kept) if self._kept else None
         if kept is not None and self._last_resort and not kept.any():
             kept = _passing(message, self._last_resort)
+        if self._erasers and kept is not None:
+            # Some detectors erase in one message and draw in the next, which is not a miss.
+            erasing = _passing(message, self._erasers)
+            reading.is_scan = not (self._left_detections and len(erasing) and erasing.all())
+            self._left_detections = bool(kept.any() and not erasing.any())
         if self._kind.outline:
             return self._outlined(message, reading, kept, self._kind.outline.axes)
         return reading if kept is None or kept.all() else reading.take(kept.nonzero()[0])

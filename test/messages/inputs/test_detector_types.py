@@ -227,3 +227,23 @@ def test_a_pattern_that_matches_nothing_names_the_frames_that_came():
 def test_refusals(kind, more, text):
     with pytest.raises(ParameterError, match=text):
         decoder(kind, "x y", **more)
+
+
+@pytest.mark.parametrize("latency", [0.05, 0.8])
+def test_a_detector_that_erases_in_one_message_and_draws_in_the_next(latency):
+    rig = rig_for(made.MARKERS)
+    for stamp in START + np.arange(0, 2, 0.1):
+        rig.now = stamp + latency
+        rig.tick()
+        if stamp > START:
+            rig.send("/lidar", made.marker_array({"action": made.DELETE_ALL}))
+        rig.send("/lidar", made.marker_array(made.marker(ns(stamp), "odom", (1, 1, 0))))
+    assert [step.outcome.detections for step in rig.steps] == [1] * 20
+    assert rig.published[-1].ids.tolist() == [1] and not rig.count("late")
+
+
+def test_any_other_message_of_deletions_is_an_empty_scan():
+    read, nothing = decoder(made.MARKERS, "x y").decode, made.markers(1, "map", [])
+    drawn = made.marker_array(made.marker(1, "map", (1, 1, 0)))
+    sent = [made.markers(1, "map", [(1, 1, 0)]), nothing, drawn, nothing, nothing]
+    assert [read(data).is_scan for data in sent] == [True, True, True, False, True]
