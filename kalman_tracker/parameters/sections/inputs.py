@@ -12,6 +12,7 @@ from kalman_tracker.parameters.sections.delivery import DeliverySettings
 _WHOLE_SCANS = {n.rpartition("/")[2] for n, t in INPUT_TYPES.items() if t.many and t.is_original}
 _ANGLES = ("roll", "pitch", "yaw")
 _SIZES = {"z", "length", "width", "height"}
+_ANY_MARKER = {"action": (0,)}  # text too, where a file asks for it by its paths
 
 
 @dataclass(frozen=True)
@@ -95,7 +96,7 @@ class MessageSettings:
         turns = kind.body_twist and not {"vx", "vy"}.isdisjoint(self.fields)
         unasked = {"score", "class", *_SIZES, *(() if turns else ("orientation",))}
         paths = {name: path for name, path in kind.paths.items() if name not in unasked}
-        return replace(kind, paths=paths)
+        return replace(kind, paths=paths, last_resort=kind.last_resort and _ANY_MARKER)
 
     def _bypasses(self, kind: InputType) -> bool:
         """Whether the paths start above the type's array, as `markers[0].pose` does."""

@@ -247,3 +247,11 @@ def test_any_other_message_of_deletions_is_an_empty_scan():
     drawn = made.marker_array(made.marker(1, "map", (1, 1, 0)))
     sent = [made.markers(1, "map", [(1, 1, 0)]), nothing, drawn, nothing, nothing]
     assert [read(data).is_scan for data in sent] == [True, True, True, False, True]
+
+
+def test_labels_alone_count_for_a_file_that_spells_the_markers_out():
+    own = {"array": "markers", "paths": {"x": "pose.position.x"}}
+    labels = made.marker_array(made.marker(1, "map", (1, 2, 0), made.TEXT))
+    assert len(decoder(made.MARKERS, "x").decode(labels)) == 0
+    read = decoder(made.MARKERS, "x", **own).decode
+    assert len(read(labels)) == len(read(made.markers(1, "map", [(1, 2, 0)]))) == 1
