@@ -11,10 +11,11 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from kalman_tracker.errors import InputError
-from kalman_tracker.messages.cdr.layouts import PRIMITIVES, STRING, Field, Layouts
+from kalman_tracker.messages.cdr.layouts import IF_NOT_INSTALLED, PRIMITIVES, STRING, Field, Layouts
 
 _MOST_FIELDS = 20_000
 _MOST_DEPTH = 16
+_MOST_PADDING = 7
 
 
 @dataclass(eq=False)
@@ -77,17 +78,25 @@ class TypeTree:
     def compile(self, too_many: Callable[[int, int], Exception]) -> Walk:
         """Make the walk. It raises IndexError if the bytes end too soon, or `too_many`."""
         lists = [f"s{slot}" for slot in range(self._slots)]
+        is_assumed = self.layouts[self.type_name] is IF_NOT_INSTALLED.get(self.type_name)
         body = [
             "p = 0",
             *(f"{name} = []" for name in lists),
             *_steps(self.chunks),
             "if p > size: raise IndexError",
+            *[f"if size - p > {_MOST_PADDING}: raise other_version()"] * is_assumed,
             f"return [{', '.join(lists)}]",
         ]
-        scope: dict[str, Any] = {"too_many": too_many}
+        scope: dict[str, Any] = {"too_many": too_many, "other_version": self._other_version}
         exec("\n ".join(["def walk(words, size, limit):", *body]), scope)
         walk: Walk = scope["walk"]
         return walk
+
+    def _other_version(self) -> InputError:
+        return InputError(
+            f"This {self.type_name} is longer than the built-in definition allows, so it is of "
+            "another version: source the workspace that installs the package."
+        )
 
     def _add(self, member: Field, chunks: list[Chunk], depth: int) -> Member:
         self._fields += 1

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from kalman_tracker.errors import InputError, ParameterError
+from kalman_tracker.messages.cdr.layouts import Field, resolve
 from kalman_tracker.messages.cdr.writer import encode
 from kalman_tracker.parameters.input_types import INPUT_TYPES, input_type
 from support import detector_messages as made
@@ -255,3 +256,12 @@ def test_labels_alone_count_for_a_file_that_spells_the_markers_out():
     assert len(decoder(made.MARKERS, "x").decode(labels)) == 0
     read = decoder(made.MARKERS, "x", **own).decode
     assert len(read(labels)) == len(read(made.markers(1, "map", [(1, 2, 0)]))) == 1
+
+
+def test_another_version_than_the_built_in_one_gives_no_phantoms():
+    longer = dict(resolve(made.ZED))
+    longer["zed_msgs/msg/Object"] += (Field("confidences", "float32", True, 70),)
+    data = encode(made.ZED, {"objects": [{"position": [1, 2, 3]}] * 2}, longer)
+    assert table(decoder(made.ZED, "x y", longer).decode(data), "x y").tolist() == [[1, 2]] * 2
+    with pytest.raises(InputError, match="another version: source the workspace"):
+        decoder(made.ZED, "x y").decode(data)
