@@ -81,7 +81,7 @@ def test_autoware(count, frame):
         made.classification = [autoware.ObjectClassification(label=LABELS[row], probability=1.0)]
         made.shape.dimensions = xyz(geometry.Vector3, 4, 2, 1.5)
         motion = made.kinematics
-        motion.pose_with_covariance, motion.orientation_availability = uncertain_pose(row), 2
+        motion.pose_with_covariance, motion.orientation_availability = uncertain_pose(row), 0
         motion.twist_with_covariance.twist.linear.x = 2.0
         motion.twist_with_covariance.covariance = diagonal(4, 3, *[UNKNOWN] * 4)
         motion.acceleration_with_covariance.covariance = diagonal(*[UNKNOWN] * 6)
@@ -118,7 +118,7 @@ def test_an_installed_type_by_its_paths(count, monkeypatch):
     monkeypatch.setenv("AMENT_PREFIX_PATH", ros_interfaces.environment()["AMENT_PREFIX_PATH"])
     paths = {"x": "position.x, radii[1]", "y": "-position.y", "class": "colour", "id": "tag"}
     paths |= {"score": "confidence / 100", "cov_y_y": "covariance[3]", "length": "kind / 100"}
-    paths["heading_known"] = "fallen"
+    paths["width"] = "fallen"
     tracks, expected = cars(count), ConeArray(header=header("map"))
     for row in range(count):
         made = Cone(kind=255, colour=CLASSES[row], position=xyz(geometry.Point, row, -5))

@@ -44,9 +44,8 @@ class TrackValues:
             return kinematics.pose_covariances(tracks)
         if name == "speed":
             return np.asarray(np.linalg.norm(kinematics.values(tracks, VELOCITY), axis=1))
-        if name == "heading_known":
-            is_known = np.isfinite(tracks["yaw"]) if "yaw" in tracks else np.zeros(len(tracks))
-            return is_known * (1.0 + self._has_fronts)
+        if name == "heading_known":  # a carried yaw may be a detector's placeholder
+            return np.full(len(tracks), ("yaw" in tracks.names) * (1.0 + self._has_fronts))
         if name in ("score", "coasting"):
             return tracks.scores if name == "score" else tracks.coasting.astype(float)
         if name in (names := columns.covariance_names(tracks.names)):

@@ -37,12 +37,20 @@ def test_a_message_for_each_track_that_has_an_id():
 
 def test_acceleration_is_along_the_body_too():
     tracks = make_tracks("x y ax ay", [[0, 0, 0, 3]], np.diag([1, 1, 2, 5]), yaw=[np.pi / 2])
-    [data] = own_messages(tracks, "map", type=OBJECTS, values={"sensors.s.ambiguous_heading": True})
+    [data] = own_messages(tracks, "map", type=OBJECTS)
     motion = messages.decode(OBJECTS, data)["objects"][0]["kinematics"]
     found = motion["acceleration_with_covariance"]
     assert [*found["accel"]["linear"].values()] == pytest.approx([3, 0, 0])
     assert found["covariance"][:15:7] == pytest.approx([5, 2, 1e6])
-    assert motion["orientation_availability"] == 1
+    assert motion["orientation_availability"] == 0  # the yaw is only carried
+
+
+@pytest.mark.parametrize(("is_ambiguous", "availability"), [(True, 1), (False, 2)])
+def test_a_heading_is_known_if_it_is_estimated(is_ambiguous, availability):
+    values = {"sensors.s.ambiguous_heading": is_ambiguous}
+    [data] = own_messages(make_tracks("x y yaw", [[0, 0, 1]]), "map", type=OBJECTS, values=values)
+    motion = messages.decode(OBJECTS, data)["objects"][0]["kinematics"]
+    assert motion["orientation_availability"] == availability
 
 
 @pytest.mark.parametrize(
