@@ -57,7 +57,8 @@ class Mounting:
         frame = frame_name(self._sensor.mount or own)
         if not (self._takes_tf and frame):
             return self._pose or ORIGIN
-        body = self._body or transforms.body_of(frame)
+        # A tag that is seen hangs below the base_link of the robot that sees it.
+        body = self._body or transforms.body_of(frame, across_joints=not self._sensor.mount)
         if frame == body:
             return self._pose or ORIGIN
         if body and transforms.is_carried(frame, body):

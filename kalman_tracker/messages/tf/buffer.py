@@ -114,10 +114,10 @@ class TransformBuffer:
         """Whether the frames are in one tree."""
         return self._ancestry(fixed)[-1] == self._ancestry(frame)[-1]
 
-    def body_of(self, frame: str) -> str:
+    def body_of(self, frame: str, across_joints: bool = False) -> str:
         """base_link, or else the highest frame that this one is fixed to; "" if it is unknown."""
         rigid = self._rigid_ancestry(frame)
-        if _USUAL_BODY in rigid:
+        if _USUAL_BODY in (self._ancestry(frame) if across_joints else rigid):
             return _USUAL_BODY
         return rigid[-1] if frame in self._static or frame in self._moving else ""
 

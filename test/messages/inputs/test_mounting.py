@@ -240,3 +240,11 @@ def test_a_camera_on_the_body_sees_landmarks_about_its_optical_axis():
     viewer.receive(data for _, data in rig.sent)
     [dots] = viewer.of("detections", SPHERE_LIST)
     assert [*dots["points"][0].values()] == pytest.approx([4, 3, 1], abs=1e-5)
+
+
+@pytest.mark.parametrize("own", [{}, {"paths": {"yaw_rate": "angular_velocity.z"}}])
+def test_a_mount_counts_when_it_is_on_tf_and_not_static(own):
+    rig = Rig(sensor("imu", IMU, "yaw_rate", **own), frame="odom", **TURNING)
+    rig.send("/tf", messages.tf_message((ns(START), "base_link", "imu", ARM, (1, 0, 0, 0))))
+    [step] = rig.send("/imu", messages.imu(ns(START), rates=(0, 0, -0.3)))
+    assert step.scan.columns["yaw_rate"] == pytest.approx([0.3])
