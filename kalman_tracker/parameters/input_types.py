@@ -28,6 +28,7 @@ BOXES_2D = "vision_msgs/msg/Detection2DArray"
 BOXES_3D = "vision_msgs/msg/Detection3DArray"
 TF_TYPE = "tf2_msgs/msg/TFMessage"
 
+ANGLES = ("roll", "pitch", "yaw")
 LABELS = ("class", "id")
 COVARIANCES = ("covariance", "twist_covariance")
 ROLES = ("orientation", "score", "frame", *LABELS, *COVARIANCES)  # paths that are not fields
@@ -74,7 +75,7 @@ class InputType:
     @property
     def fields(self) -> tuple[str, ...]:
         """The fields in SI units. A PointCloud2 has those that each message names."""
-        angles = ("roll", "pitch", "yaw") if "orientation" in self.paths else ()
+        angles = ANGLES if "orientation" in self.paths else ()
         return (*(name for name in self.paths if name not in ROLES), *angles, *self.computed)
 
     @property
@@ -165,7 +166,7 @@ INPUT_TYPES = {name: replace(kind, is_original=True) for name, kind in _ORIGINAL
         | vector("ax ay az", "linear_acceleration")
         | same("orientation"),
         blocks={
-            ("roll", "pitch", "yaw"): "orientation_covariance",
+            ANGLES: "orientation_covariance",
             ("roll_rate", "pitch_rate", "yaw_rate"): "angular_velocity_covariance",
             ("ax", "ay", "az"): "linear_acceleration_covariance",
         },

@@ -1,10 +1,9 @@
 """Which sensors ride on the target, so that `pose` and tf say where they are on its body."""
 
-from kalman_tracker.parameters.input_types import FIX, IMU, INPUT_TYPES, input_type
+from kalman_tracker.parameters.input_types import ANGLES, FIX, IMU, INPUT_TYPES, input_type
 from kalman_tracker.parameters.sections.sensor import SensorSettings
 from kalman_tracker.parameters.settings import Settings
 
-_ANGLES = {"roll", "pitch", "yaw"}
 _WHEELS = {"speed", "yaw_rate"}  # the same in every level frame
 _TWIST = {"vx", "vy", "vz", "roll_rate", "pitch_rate", *_WHEELS}
 
@@ -18,7 +17,7 @@ def is_imu(settings: Settings, sensor: SensorSettings) -> bool:
     if input_type(sensor.type) is not INPUT_TYPES[IMU] or sensor.h or sensor.model:
         return False
     by_tf = settings.frame and (settings.body_frame or not sensor.pose)
-    is_composed = bool(by_tf) and not _ANGLES.isdisjoint(sensor.fields)
+    is_composed = bool(by_tf) and not {*ANGLES}.isdisjoint(sensor.fields)
     return is_composed or not sensor.is_spelled_out
 
 

@@ -84,7 +84,8 @@ class Mounting:
         if self._sensor.map:
             return
         if reading.quaternions is not None and mount is not ORIGIN:
-            if self._is_imu and mount.quaternion[:2].any() and not reading.quaternions[0, :3].any():
+            is_tilted = self._is_imu and mount.rotation[2, 2] < 1 - 1e-9
+            if is_tilted and not reading.quaternions[0, :3].any():
                 # A driver that leaves the default there would put the body on its side or its back.
                 reading.quaternions[:] = np.nan
             turns = rotations.compose(reading.quaternions, rotations.inverse(mount.quaternion))

@@ -55,10 +55,8 @@ class ScanMaker:
         self.mounting = None
         self._is_alone = len(settings.sensors) == 1 and not is_imu(settings, sensor)
         if is_on_body(settings, sensor):
-            self.mounting, self._pose = (
-                Mounting(name, settings, model.measurement.state.names),
-                None,
-            )
+            self.mounting = Mounting(name, settings, model.measurement.state.names)
+            self._pose = None  # which is on the body, and not in the fixed frame
         # A tag on the body is seen from somewhere else, and its values are in that frame.
         self._is_seen = bool(sensor.mount) and not (
             sensor.map or {*POSITION}.isdisjoint(sensor.fields)

@@ -5,12 +5,11 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 from kalman_tracker.parameters.declaration import choice, named, names, numbers, text
-from kalman_tracker.parameters.input_types import INPUT_TYPES, InputType, input_type
+from kalman_tracker.parameters.input_types import ANGLES, INPUT_TYPES, InputType, input_type
 from kalman_tracker.parameters.sections.delivery import DeliverySettings
 
 # In any package, since CSV and Python need no more of a type than its name:
 _WHOLE_SCANS = {n.rpartition("/")[2] for n, t in INPUT_TYPES.items() if t.many and t.is_original}
-_ANGLES = ("roll", "pitch", "yaw")
 _SIZES = {"z", "length", "width", "height"}
 _ANY_MARKER = {"action": (0,)}  # text too, where a file asks for it by its paths
 
@@ -56,7 +55,7 @@ class MessageSettings:
     def is_spelled_out(self) -> bool:
         """Whether the file reads its type as one of its own: with the array and each field."""
         kind = input_type(self.type) or InputType()
-        given = {*self.paths, *(_ANGLES if "orientation" in self.paths else ())}
+        given = {*self.paths, *(ANGLES if "orientation" in self.paths else ())}
         names_array = self.array or not kind.array or self._bypasses(kind)
         return bool(names_array) and {*self.fields} <= given and not kind.is_original
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from kalman_tracker.arrays import NANOSECONDS, Floats
 from kalman_tracker.messages.cdr.layouts import full_type_name
-from kalman_tracker.messages.inputs.default_paths import BOXES_3D
 from kalman_tracker.messages.inputs.reading import SIZE
+from kalman_tracker.parameters.input_types import BOXES_3D
 from kalman_tracker.parameters.settings import Settings
 
 DEFAULT_FRAME = "map"  # RViz draws nothing without a frame, and starts with this one
