@@ -12,7 +12,9 @@ from kalman_tracker.launching.plan import Plan
 from kalman_tracker.launching.supervision import NodeOutput
 from kalman_tracker.node.main import FAILED, STARTED
 from kalman_tracker.parameters.files import load_settings, presets
+from support.commands import write_parameters
 from support.installs import ROOT
+from support.rig import sensor
 
 [ARGUMENTS] = (
     ast.literal_eval(node.value)
@@ -176,3 +178,10 @@ def test_the_reason_is_the_files_fault_or_else_the_nodes_last_words():
     assert "line 3: motion.F is a list of lists" in output.reason(
         1, plan("nested.yaml").file_fault()
     )
+
+
+def test_frames_to_track_are_found_on_a_namespaces_tf():
+    tags = sensor("tags", "tf2_msgs/TFMessage", topic="/tf", frames="tag*")
+    file = write_parameters(Path("tags.yaml"), {"sensors": tags})
+    made = plan(str(file), namespace="robot1", bag=bag("/robot1/tf"))
+    assert made.notes == ["The tracker reads /tf from the bag's /robot1/tf."]

@@ -26,6 +26,8 @@ class RecordedNames:
         if name in _OWN_FRAMES and name not in self._inputs:
             own = f"{self.tf_namespace}/{name}"
             return own if self.tf_namespace and own in self._recorded else ""
+        if name == tf_message.MOVING_FRAMES and name in self._inputs and self.tf_namespace:
+            return self._find(self.tf_namespace + name) or self._find(name)  # as launch remaps it
         return self._find(name)
 
     def _find(self, name: str) -> str:
