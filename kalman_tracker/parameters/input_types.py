@@ -28,6 +28,7 @@ BOXES_2D = "vision_msgs/msg/Detection2DArray"
 BOXES_3D = "vision_msgs/msg/Detection3DArray"
 TF_TYPE = "tf2_msgs/msg/TFMessage"
 
+ANGLES = ("roll", "pitch", "yaw")
 LABELS = ("class", "id")
 COVARIANCES = ("covariance", "twist_covariance")
 ROLES = ("orientation", "score", "frame", *LABELS, *COVARIANCES)  # paths that are not fields
@@ -60,6 +61,7 @@ class InputType:
     no_id: str = ""  # the id of a detection that has none
     kept: Codes = field(default_factory=dict)  # the other elements are no detections
     last_resort: Codes = field(default_factory=dict)  # kept too, if no others are
+    erasers: Codes = field(default_factory=dict)  # these take back what was sent before
     has: Paths = field(default_factory=dict)  # flags for `twist` and the covariances
     blocks: Mapping[tuple[str, ...], str] = field(default_factory=dict)  # covariances; -1 is none
     outline: Outline | None = None
@@ -73,7 +75,7 @@ class InputType:
     @property
     def fields(self) -> tuple[str, ...]:
         """The fields in SI units. A PointCloud2 has those that each message names."""
-        angles = ("roll", "pitch", "yaw") if "orientation" in self.paths else ()
+        angles = ANGLES if "orientation" in self.paths else ()
         return (*(name for name in self.paths if name not in ROLES), *angles, *self.computed)
 
     @property
@@ -164,7 +166,7 @@ INPUT_TYPES = {name: replace(kind, is_original=True) for name, kind in _ORIGINAL
         | vector("ax ay az", "linear_acceleration")
         | same("orientation"),
         blocks={
-            ("roll", "pitch", "yaw"): "orientation_covariance",
+            ANGLES: "orientation_covariance",
             ("roll_rate", "pitch_rate", "yaw_rate"): "angular_velocity_covariance",
             ("ax", "ay", "az"): "linear_acceleration_covariance",
         },
@@ -224,6 +226,7 @@ INPUT_TYPES = {name: replace(kind, is_original=True) for name, kind in _ORIGINAL
         many=True,
         kept={"action": (0,), "type": (1, 2, 3, 4, 5, 6, 7, 8, 10, 11)},  # ADD; no arrow or text
         last_resort={"action": (0,), "type": (0,)},
+        erasers={"action": (2, 3)},  # DELETE and DELETEALL
         outline=Outline("points", {"type": (4, 5, 8, 11)}, {"type": (6, 7)}),
         unsized={"type": (10,)},  # a mesh's scale is a factor
         zero_is_unset=("orientation", "size", "stamp"),

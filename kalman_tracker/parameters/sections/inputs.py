@@ -5,13 +5,13 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 from kalman_tracker.parameters.declaration import choice, named, names, numbers, text
-from kalman_tracker.parameters.input_types import INPUT_TYPES, InputType, input_type
+from kalman_tracker.parameters.input_types import ANGLES, INPUT_TYPES, InputType, input_type
 from kalman_tracker.parameters.sections.delivery import DeliverySettings
 
 # In any package, since CSV and Python need no more of a type than its name:
 _WHOLE_SCANS = {n.rpartition("/")[2] for n, t in INPUT_TYPES.items() if t.many and t.is_original}
-_ANGLES = ("roll", "pitch", "yaw")
 _SIZES = {"z", "length", "width", "height"}
+_ANY_MARKER = {"action": (0,)}  # text too, where a file asks for it by its paths
 
 
 @dataclass(frozen=True)
@@ -55,7 +55,7 @@ class MessageSettings:
     def is_spelled_out(self) -> bool:
         """Whether the file reads its type as one of its own: with the array and each field."""
         kind = input_type(self.type) or InputType()
-        given = {*self.paths, *(_ANGLES if "orientation" in self.paths else ())}
+        given = {*self.paths, *(ANGLES if "orientation" in self.paths else ())}
         names_array = self.array or not kind.array or self._bypasses(kind)
         return bool(names_array) and {*self.fields} <= given and not kind.is_original
 
@@ -95,7 +95,7 @@ class MessageSettings:
         turns = kind.body_twist and not {"vx", "vy"}.isdisjoint(self.fields)
         unasked = {"score", "class", *_SIZES, *(() if turns else ("orientation",))}
         paths = {name: path for name, path in kind.paths.items() if name not in unasked}
-        return replace(kind, paths=paths)
+        return replace(kind, paths=paths, last_resort=kind.last_resort and _ANY_MARKER)
 
     def _bypasses(self, kind: InputType) -> bool:
         """Whether the paths start above the type's array, as `markers[0].pose` does."""

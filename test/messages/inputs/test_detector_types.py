@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from kalman_tracker.errors import InputError, ParameterError
+from kalman_tracker.messages.cdr.layouts import Field, resolve
 from kalman_tracker.messages.cdr.writer import encode
 from kalman_tracker.parameters.input_types import INPUT_TYPES, input_type
 from support import detector_messages as made
@@ -227,3 +228,40 @@ def test_a_pattern_that_matches_nothing_names_the_frames_that_came():
 def test_refusals(kind, more, text):
     with pytest.raises(ParameterError, match=text):
         decoder(kind, "x y", **more)
+
+
+@pytest.mark.parametrize("latency", [0.05, 0.8])
+def test_a_detector_that_erases_in_one_message_and_draws_in_the_next(latency):
+    rig = rig_for(made.MARKERS)
+    for stamp in START + np.arange(0, 2, 0.1):
+        rig.now = stamp + latency
+        rig.tick()
+        if stamp > START:
+            rig.send("/lidar", made.marker_array({"action": made.DELETE_ALL}))
+        rig.send("/lidar", made.marker_array(made.marker(ns(stamp), "odom", (1, 1, 0))))
+    assert [step.outcome.detections for step in rig.steps] == [1] * 20
+    assert rig.published[-1].ids.tolist() == [1] and not rig.count("late")
+
+
+def test_any_other_message_of_deletions_is_an_empty_scan():
+    read, nothing = decoder(made.MARKERS, "x y").decode, made.markers(1, "map", [])
+    drawn = made.marker_array(made.marker(1, "map", (1, 1, 0)))
+    sent = [made.markers(1, "map", [(1, 1, 0)]), nothing, drawn, nothing, nothing]
+    assert [read(data).is_scan for data in sent] == [True, True, True, False, True]
+
+
+def test_labels_alone_count_for_a_file_that_spells_the_markers_out():
+    own = {"array": "markers", "paths": {"x": "pose.position.x"}}
+    labels = made.marker_array(made.marker(1, "map", (1, 2, 0), made.TEXT))
+    assert len(decoder(made.MARKERS, "x").decode(labels)) == 0
+    read = decoder(made.MARKERS, "x", **own).decode
+    assert len(read(labels)) == len(read(made.markers(1, "map", [(1, 2, 0)]))) == 1
+
+
+def test_another_version_than_the_built_in_one_gives_no_phantoms():
+    longer = dict(resolve(made.ZED))
+    longer["zed_msgs/msg/Object"] += (Field("confidences", "float32", True, 70),)
+    data = encode(made.ZED, {"objects": [{"position": [1, 2, 3]}] * 2}, longer)
+    assert table(decoder(made.ZED, "x y", longer).decode(data), "x y").tolist() == [[1, 2]] * 2
+    with pytest.raises(InputError, match="another version: source the workspace"):
+        decoder(made.ZED, "x y").decode(data)

@@ -10,7 +10,9 @@ from kalman_tracker.models.geometry.rotations import wrap
 from kalman_tracker.parameters.files import load_settings
 from support import messages, outdoor_robot
 from support.decoding import table
+from support.detector_messages import SPHERE_LIST
 from support.rig import START, Rig, ns, robot_message, sensor, turn
+from support.viewer import Viewer
 
 IMU = "sensor_msgs/Imu"
 TURNING = {"targets": "single", "motion.model": "constant_turn_rate"}
@@ -152,13 +154,36 @@ def test_ranges_are_those_of_the_tag_on_the_body(by_tf):
     assert predicted(rig, step, x=1, y=2, yaw=2).item() == pytest.approx(expected)
 
 
-def test_an_offset_that_the_state_cannot_turn_is_not_silent():
-    own = sensor("gnss", "sensor_msgs/NavSatFix")
-    rig = mounted(own, body_frame="base_link")
-    rig.send("/gnss", messages.nav_sat_fix(ns(START), (45, 10, 0), frame="imu"))
-    assert "the state has no yaw" in rig.warnings[0]
-    with pytest.raises(ParameterError, match=r"gnss.pose is along the axes of the target's body"):
-        Rig(sensor("gnss", "sensor_msgs/NavSatFix", pose="1 0 0"))
+@pytest.mark.parametrize(("own", "body"), [({}, "base_link"), ({"pose": "1 0 0"}, "")])
+def test_an_offset_that_the_state_cannot_turn_is_not_silent(own, body):
+    rig = mounted(sensor("gnss", "sensor_msgs/NavSatFix", **own), body_frame=body)
+    [step] = rig.send("/gnss", messages.nav_sat_fix(ns(START), (45, 10, 0), frame="imu"))
+    assert "the state has no yaw" in rig.warnings[0] and step.outcome.started == 1
+
+
+def test_a_tags_offset_needs_a_yaw():
+    with pytest.raises(ParameterError, match=r"tag.pose is along the axes of the target's body"):
+        Rig(sensor("tag", mount="tag", pose="1 0 0"))
+
+
+def test_a_fixs_pose_is_the_centre_of_its_range_if_it_has_one():
+    rig = Rig(sensor("gnss", "sensor_msgs/NavSatFix", pose="20 20 0", max_range=100.0), **TURNING)
+    [step] = rig.send("/gnss", messages.nav_sat_fix(ns(START), (45, 10, 0)))
+    assert step.tracks.means[0, :2] == pytest.approx([0, 0], abs=1e-6)
+
+
+@pytest.mark.parametrize(("body", "speed"), [("", 2.0), ("base_link", 3.5)])
+def test_a_pose_moves_wheels_only_with_a_body_frame(body, speed):
+    own = sensor("wheels", "geometry_msgs/TwistStamped", "speed yaw_rate", pose="5 3 0")
+    rig = mounted(own, body_frame=body, **TURNING)
+    [step] = rig.send("/wheels", messages.twist((2, 0), (0, 0, 0.5), ns(START), "axle"))
+    assert table(step.scan, "speed yaw_rate").tolist() == [[speed, 0.5]]
+
+
+def test_a_pose_turns_the_world_of_an_orientation_by_path():
+    own = sensor("imu", IMU, "yaw", paths={"orientation": "orientation"}, pose="0 0 0.1")
+    [step] = Rig(own, frame="map", **TURNING).send("/imu", messages.imu(ns(START), 1.0))
+    assert step.scan.columns["yaw"] == pytest.approx([1.1])
 
 
 BY_POSE = {"body_frame": "", "sensors.gnss.pose": [*outdoor_robot.ANTENNA, 0, 0, 0]}
@@ -181,3 +206,45 @@ def test_the_preset_finds_the_heading_and_the_bodys_origin(heading, sigma, chang
     assert {"wheels:", "imu:"} < {*labels}
     antenna = truth[:2] + turn(truth[2]) @ outdoor_robot.ANTENNA[:2]
     assert [labels["gnss"][axis] for axis in "xy"] == pytest.approx(antenna, abs=2 * sigma + 0.05)
+
+
+def test_a_gyro_by_its_path_takes_the_messages_covariance():
+    paths = {"yaw_rate": "angular_velocity.z"}
+    rig = mounted(sensor("imu", IMU, "yaw_rate", covariance="message", paths=paths), **TURNING)
+    [step] = rig.send("/imu", imu_message(variances=[1, 4, 9]))
+    assert rig.R(step).item() == pytest.approx(MOUNT.as_matrix()[2] ** 2 @ [1, 4, 9])
+
+
+def test_an_orientation_left_at_its_default_does_not_turn_the_body_over():
+    rig = Rig(sensor("imu", IMU, "yaw_rate"), **TURNING)
+    rig.send("/tf_static", messages.tf_message((0, "base_link", "imu", ARM, (1, 0, 0, 0))))
+    [step] = rig.send("/imu", messages.imu(ns(START), (0, 0, 0, 1), rates=(0, 0, -0.3)))
+    assert step.scan.columns["yaw_rate"] == pytest.approx([0.3])
+    assert np.isnan(step.scan.columns["roll"]).all()
+
+
+def test_a_camera_on_the_body_sees_landmarks_about_its_optical_axis():
+    own = sensor(
+        "eye", "radar_msgs/RadarScan", "range bearing", model="landmarks", map={"a": "4 3"}
+    )
+    start = {"motion.x0": "0 0 0 0 0", "motion.P0": 0.01}
+    rig, viewer = mounted(own, body_frame="base_link", **TURNING, **start), Viewer()
+    rig.wanted, optical = ["~/markers"], (-0.5, 0.5, -0.5, 0.5)
+    rig.send("/tf_static", messages.tf_message((0, "base_link", "optical", (0, 0, 1), optical)))
+    seen = [5, np.arctan2(3, 4)]
+    [step] = rig.send("/eye", messages.radar_scan(ns(START), [(*seen, 0, 0, 0)], "optical"))
+    model, mount = rig.pipeline.engine.sensors["eye"].measurement.whole, step.scan.viewpoint
+    assert model.measure(np.zeros((1, 5)), mount)[0] == pytest.approx(seen)
+    slopes = (model.measure(1e-7 * np.eye(5), mount) - seen).T / 1e-7
+    assert model.jacobian(np.zeros((1, 5)), mount)[0] == pytest.approx(slopes, abs=1e-5)
+    viewer.receive(data for _, data in rig.sent)
+    [dots] = viewer.of("detections", SPHERE_LIST)
+    assert [*dots["points"][0].values()] == pytest.approx([4, 3, 1], abs=1e-5)
+
+
+@pytest.mark.parametrize("own", [{}, {"paths": {"yaw_rate": "angular_velocity.z"}}])
+def test_a_mount_counts_when_it_is_on_tf_and_not_static(own):
+    rig = Rig(sensor("imu", IMU, "yaw_rate", **own), frame="odom", **TURNING)
+    rig.send("/tf", messages.tf_message((ns(START), "base_link", "imu", ARM, (1, 0, 0, 0))))
+    [step] = rig.send("/imu", messages.imu(ns(START), rates=(0, 0, -0.3)))
+    assert step.scan.columns["yaw_rate"] == pytest.approx([0.3])
