@@ -14,10 +14,10 @@ from rclpy.time import Time
 
 from kalman_tracker.arrays import NANOSECONDS
 from kalman_tracker.demo import scene, street
-from kalman_tracker.messages.inputs.default_paths import BOXES_3D
 from kalman_tracker.node.interfaces import message_class, not_installed
 from kalman_tracker.node.main import stop_requests
 from kalman_tracker.offline.simulate import RATE, SimulatedScan
+from kalman_tracker.parameters.input_types import BOXES_3D
 
 
 def _message(scan: SimulatedScan, stamp: int) -> PoseArray:

@@ -8,9 +8,9 @@ import numpy as np
 
 from kalman_tracker.arrays import Floats
 from kalman_tracker.messages.cdr.writer import encode, time_values
-from kalman_tracker.messages.inputs.default_paths import BOXES_3D
 from kalman_tracker.models.geometry.rotations import quaternion_from_yaw
 from kalman_tracker.offline.simulate import RATE
+from kalman_tracker.parameters.input_types import BOXES_3D
 
 FRAME = "lidar"
 

@@ -73,7 +73,7 @@ def _values(name: str, counters: InputCounters) -> Iterator[Problem]:
             ERROR if recent["invalid"] >= 0.9 * recent["detections"] else WARN,
             "invalid",
             f"Invalid detections: {recent['invalid']:.0f} of {recent['detections']:.0f}. Look "
-            "for NaN, infinity, a zero quaternion or a bad covariance at the source.",
+            "for NaN, infinity, a zero quaternion, a bad covariance or no fix at the source.",
         )
     if recent["over_limit"]:
         text = f"No more tracks can start: raise limits.tracks or {key}.min_score."

@@ -6,7 +6,6 @@ from kalman_tracker.errors import InputError, ParameterError
 from kalman_tracker.messages.cdr.reader import EVERY, CdrReader, Column
 from kalman_tracker.messages.inputs.reading import POSE, SIZE, TWIST
 from kalman_tracker.parameters.declaration import suggestion
-from kalman_tracker.parameters.input_types import BOXES_3D as BOXES_3D
 from kalman_tracker.parameters.input_types import COVARIANCES, FIX, RADAR, RANGE, ROLES
 from kalman_tracker.parameters.sections.inputs import MessageSettings
 from kalman_tracker.parameters.type_paths import unscaled

@@ -14,7 +14,7 @@ from kalman_tracker.messages.cdr.writer import RowWriter, Slot, encode, slotted_
 from kalman_tracker.messages.inputs.reading import SIZE
 from kalman_tracker.messages.outputs import columns, kinematics
 from kalman_tracker.messages.outputs.markers.picture import MARKERS_TYPE, Markers
-from kalman_tracker.messages.outputs.markers.view import tracks_in_image as tracks_in_image
+from kalman_tracker.messages.outputs.markers.view import tracks_in_image
 from kalman_tracker.messages.outputs.own_messages import OwnMessage
 from kalman_tracker.messages.point_cloud import encode_cloud
 from kalman_tracker.messages.tf.tf_message import TF_TYPE

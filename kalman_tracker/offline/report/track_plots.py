@@ -11,7 +11,7 @@ from scipy.spatial import cKDTree
 
 from kalman_tracker.arrays import Floats, Mask
 from kalman_tracker.filters import chi_square, linalg
-from kalman_tracker.messages.outputs.encoder import tracks_in_image
+from kalman_tracker.messages.outputs.markers.view import tracks_in_image
 from kalman_tracker.offline.report import detection_positions, drawing
 from kalman_tracker.offline.report.drawing import Axes, colour, label
 from kalman_tracker.offline.report.markup import Html
