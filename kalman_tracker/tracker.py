@@ -3,9 +3,8 @@
 import math
 import os
 import warnings
-from collections.abc import Iterable, Mapping
-from functools import lru_cache
-from typing import Any
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -27,12 +26,25 @@ _Columns = Mapping[str, ArrayLike]
 _Arguments = tuple[str, float, _Columns] | tuple[str, float, _Columns, Mapping[str, ArrayLike]]
 
 
+class _Input(NamedTuple):
+    """The columns that are read for a sensor, or for the control input."""
+
+    fields: tuple[str, ...]
+    numeric: tuple[str, ...]
+    texts: Sequence[str]
+    offset: int  # of its stamps
+
+
+_UNKNOWN = _Input((), (*CARRIED, "score"), (), 0)  # the engine will name the fault
+
+
 class Tracker:
     """Tracks targets from scans of detections. Make one with `from_yaml` or `from_dict`."""
 
     def __init__(self, _engine: Engine):
         self._engine, self._smoother = _engine, FixedLagSmoother(_engine)
         self._warnings = HealthWarnings(_engine)
+        self._inputs = {name: _input(_engine, name) for name in _engine.settings.inputs}
         _warn(_engine.warnings(), stacklevel=4)
 
     @classmethod
@@ -62,20 +74,23 @@ class Tracker:
         Whatever has to be dropped raises a RuntimeWarning, and so does a failed health check.
         """
         scan = self._scan(sensor, stamp, columns, R, sensor_pose)
-        _warn(self._warnings.after(scan, self._engine.process(scan)))
+        if texts := self._warnings.after(scan, self._engine.process(scan)):
+            _warn(texts)
         return self._engine.tracks()
 
     def predict(self, stamp: float) -> Tracks:
-        """Return the tracks predicted to a later stamp. The tracker does not change."""
+        """Return the tracks predicted to a later stamp, from all scans so far."""
         return self._engine.predict(self._ahead(stamp))
 
     def forecast(self) -> list[Tracks]:
         """Return the tracks at each `output.horizon_step` up to `output.horizon` from now."""
+        self._engine.catch_up()
         return [] if self._engine.stamp is None else self._engine.forecast(self._engine.stamp)
 
     def search_windows(self, sensor: str, stamp: float) -> SearchWindows:
         """Return each track's gate for a scan that the sensor would give with this stamp."""
-        return self._engine.search_windows(sensor, self._ahead(stamp, self._offset(sensor)))
+        offset = self._inputs.get(sensor, _UNKNOWN).offset
+        return self._engine.search_windows(sensor, self._ahead(stamp, offset))
 
     def smoothed(self) -> Tracks | None:
         """Return the tracks of `output.lag` ago in the light of all scans since.
@@ -113,11 +128,8 @@ class Tracker:
         wanted, newest = _nanoseconds(stamp) + offset, self._engine.stamp
         if newest is not None and wanted < newest:
             raise InputError(f"Cannot predict back to {stamp} s from {newest / NANOSECONDS} s.")
+        self._engine.catch_up()
         return wanted
-
-    def _offset(self, sensor: str) -> int:
-        inputs = self._engine.settings.inputs
-        return to_nanoseconds(inputs[sensor].time_offset) if sensor in inputs else 0
 
     def _scan(
         self,
@@ -127,23 +139,17 @@ class Tracker:
         R: ArrayLike | None = None,
         sensor_pose: ArrayLike | None = None,
     ) -> Scan:
-        source = self._engine.settings.inputs.get(sensor)
-        fields = () if source is None else source.fields
-        columns, more, texts = _by_name(columns), [], []
-        if (own := self._engine.stepper.preprocessors.get(sensor)) and own.where:
-            more, texts = own.where.numbers, own.where.texts
-        if not len(columns.keys()):
+        fields, numeric, texts, offset = self._inputs.get(sensor, _UNKNOWN)
+        if not len((columns := _by_name(columns)).keys()):
             columns = dict.fromkeys(fields, ())
-        numbers = {
-            name: _numbers(name, columns[name])
-            for name in _numeric((*fields, *more))
-            if name in columns
-        }
+        numbers = {name: _numbers(name, columns[name]) for name in numeric if name in columns}
         count = _common_length(numbers)
         return Scan(
             sensor,
-            _nanoseconds(stamp) + self._offset(sensor),
-            numbers | {n: _texts(n, columns[n], count) for n in texts if n in columns},
+            _nanoseconds(stamp) + offset,
+            numbers | {n: _texts(n, columns[n], count) for n in texts if n in columns}
+            if texts
+            else numbers,
             scores=numbers.get("score"),
             classes=_texts("class", columns["class"], count) if "class" in columns else None,
             identities=_texts("id", columns["id"], count) if "id" in columns else None,
@@ -166,9 +172,12 @@ class Tracker:
         return matrix
 
 
-@lru_cache(maxsize=64)
-def _numeric(fields: tuple[str, ...]) -> tuple[str, ...]:
-    return tuple(dict.fromkeys((*fields, *CARRIED, "score")))
+def _input(engine: Engine, name: str) -> _Input:
+    own, preprocessor = engine.settings.inputs[name], engine.stepper.preprocessors.get(name)
+    where = preprocessor.where if preprocessor else None
+    numbers, texts = (where.numbers, where.texts) if where else ((), ())
+    numeric = tuple(dict.fromkeys((*own.fields, *numbers, *CARRIED, "score")))
+    return _Input(own.fields, numeric, texts, to_nanoseconds(own.time_offset))
 
 
 def _warn(texts: Iterable[str], stacklevel: int = 3) -> None:

@@ -1,12 +1,12 @@
 """Linear algebra over batches of small matrices."""
 
 import math
-from functools import cache
+from functools import cache, lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from kalman_tracker.arrays import Floats, Ints
+from kalman_tracker.arrays import Floats, Ints, is_all, is_any
 
 _LAPACK_UP_TO = 160  # entries in a batch of 2x2 matrices
 _ADJUGATE, _ADJUGATE_SIGNS = np.array([3, 1, 2, 0]), np.array([1.0, -1.0, -1.0, 1.0])
@@ -14,6 +14,8 @@ _KRONECKER_UP_TO = 6  # states; up to here, one product with kron(A, A) beats tw
 _FEW = 16  # matrices, for which reshaping costs more than it saves
 _LOG_TWO_PI = math.log(2 * math.pi)
 _ones = cache(np.ones)
+# NumPy converts a Python number anew in each call, which doubles the cost on a small array.
+_ZERO, _HALF, _HALF_THE_DIGITS = np.array(0.0), np.array(0.5), np.array(1e-7)
 
 
 def transpose(matrices: Floats) -> Floats:
@@ -22,8 +24,9 @@ def transpose(matrices: Floats) -> Floats:
 
 def symmetric(matrices: Floats) -> Floats:
     """Remove the asymmetry that rounding leaves."""
-    both = matrices + matrices.swapaxes(-1, -2)
-    both *= 0.5
+    both = matrices.swapaxes(-1, -2).copy()
+    both += matrices
+    both *= _HALF
     return both
 
 
@@ -34,7 +37,8 @@ def diagonals(matrices: Floats) -> Floats:
 
 def has_cancelled(after: Floats, before: Floats) -> bool:
     """Whether a variance has shrunk so far in a subtraction that half of its digits are lost."""
-    return bool(np.count_nonzero(diagonals(after).copy() < 1e-7 * diagonals(before).copy()))
+    least = before.diagonal(0, -2, -1).copy() * _HALF_THE_DIGITS
+    return is_any(after.diagonal(0, -2, -1).copy() < least)
 
 
 def row_sums(values: Floats) -> Floats:
@@ -66,14 +70,21 @@ def _kronecker(n: int) -> _Kronecker:
     return _Kronecker(rows * n + p, columns * n + q, rows * n + columns, mirrored)
 
 
+@lru_cache(maxsize=32)
+def _kronecker_product(entries: bytes, n: int) -> Floats:
+    """Those rows, for the A with these entries. F changes only with dt."""
+    A, (left, right, _, _) = np.frombuffer(entries), _kronecker(n)
+    return A.take(left) * A.take(right)
+
+
 def propagate(A: Floats, P: Floats, Q: Floats) -> Floats:
     """A P A' + Q for a batch P, exactly symmetric. A and Q may each be one matrix or a batch."""
     n = A.shape[-1]
     if A.ndim > 2 or n > _KRONECKER_UP_TO:
         return symmetric(sandwich(A, P) + Q)
-    left, right, upper, mirrored = _kronecker(n)
-    triangles = P.reshape(len(P), n * n).dot(A.take(left) * A.take(right))
-    triangles += Q.take(upper) if Q.ndim == 2 else Q.reshape(-1, mirrored.size).take(upper, 1)
+    _, _, upper, mirrored = _kronecker(n)
+    triangles = P.reshape(len(P), n * n).dot(_kronecker_product(A.tobytes(), n))
+    triangles += Q.reshape(-1, n * n).take(upper, 1)
     result: Floats = triangles.take(mirrored, 1)
     return result
 
@@ -95,10 +106,10 @@ def times(A: Floats, B: Floats) -> Floats:
     return A @ B
 
 
-def _variances_if_diagonal(S: Floats) -> Floats | None:
+def variances_if_diagonal(S: Floats) -> Floats | None:
     """Independent axes are the usual case, and need no solver."""
     variances = S.diagonal(0, -2, -1).copy()
-    is_diagonal = np.count_nonzero(S) == variances.size == np.count_nonzero(variances > 0)
+    is_diagonal = np.count_nonzero(S) == variances.size and is_all(variances > _ZERO)
     return variances if is_diagonal else None
 
 
@@ -110,12 +121,12 @@ def _determinants_of_2x2(S: Floats) -> Floats | None:
         return None
     product = S[..., 0, 0] * S[..., 1, 1]
     determinants: Floats = product - S[..., 0, 1] * S[..., 1, 0]
-    return None if np.count_nonzero(determinants <= 1e-6 * abs(product)) else determinants
+    return None if is_any(determinants <= 1e-6 * abs(product)) else determinants
 
 
 def solve(S: Floats, B: Floats) -> Floats:
     """X of S X = B for covariances S (..., m, m), by least squares where S is singular."""
-    if (variances := _variances_if_diagonal(S)) is not None:
+    if (variances := variances_if_diagonal(S)) is not None:
         return B / variances[..., None]
     if S.size > _LAPACK_UP_TO and (determinants := _determinants_of_2x2(S)) is not None:
         adjugates = S.reshape(-1, 4).take(_ADJUGATE, axis=1) * _ADJUGATE_SIGNS
@@ -139,17 +150,30 @@ def square_root(P: Floats) -> Floats:
         return root
 
 
-def gaussian_terms(innovations: Floats, S: Floats) -> tuple[Floats, Floats]:
-    """The squared Mahalanobis distances and log densities of innovations (..., m) under S."""
-    if (variances := _variances_if_diagonal(S)) is not None:
-        distances = row_sums(innovations * innovations / variances)
-        log_determinants = row_sums(np.log(variances))
-    elif (determinants := _determinants_of_2x2(S)) is not None:
+def mahalanobis(innovations: Floats, S: Floats) -> Floats:
+    """The squared distances of innovations (..., m) under S."""
+    if (variances := variances_if_diagonal(S)) is not None:
+        return row_sums(innovations * innovations / variances)
+    if (determinants := _determinants_of_2x2(S)) is not None:
         u, v = innovations[..., 0], innovations[..., 1]
         form = (S[..., 1, 1] * u - 2 * S[..., 0, 1] * v) * u + S[..., 0, 0] * v * v
-        distances, log_determinants = form / determinants, np.log(determinants)
+        return form / determinants
+    return row_sums(innovations * solve(S, innovations[..., None])[..., 0])
+
+
+def log_densities(distances: Floats, S: Floats) -> Floats:
+    """log N(y; S), for the innovations that have these squared distances."""
+    if (variances := variances_if_diagonal(S)) is not None:
+        log_determinants = row_sums(np.log(variances))
+    elif (determinants := _determinants_of_2x2(S)) is not None:
+        log_determinants = np.log(determinants)
     else:
-        distances = (innovations * solve(S, innovations[..., None])[..., 0]).sum(axis=-1)
         # The floor gives an exact measurement of an exact state a finite density.
         log_determinants = np.maximum(np.linalg.slogdet(S)[1], -1000.0)
-    return distances, -0.5 * (distances + log_determinants + S.shape[-1] * _LOG_TWO_PI)
+    return -0.5 * (distances + log_determinants + S.shape[-1] * _LOG_TWO_PI)
+
+
+def gaussian_terms(innovations: Floats, S: Floats) -> tuple[Floats, Floats]:
+    """Both of these."""
+    distances = mahalanobis(innovations, S)
+    return distances, log_densities(distances, S)

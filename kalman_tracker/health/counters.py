@@ -3,16 +3,18 @@
 import math
 from collections import defaultdict, deque
 from dataclasses import dataclass, field
+from operator import attrgetter
 
 from kalman_tracker.arrays import NANOSECONDS
 from kalman_tracker.tracking.scan import Outcome
 
 RECENT = 5 * NANOSECONDS  # rates, means and advice look back this far
 _STUCK = 100  # scans with one stamp; or a tenth as many, if they last for a second
-_COUNTED = (
-    *("detections", "gated_out", "invalid", "below_score", "excluded", "over_limit", "missed"),
+_MISHAPS = (
+    *("gated_out", "invalid", "below_score", "excluded", "over_limit", "missed"),
     *("bunched", "history_cut", "shut_out"),
 )
+_mishaps_of = attrgetter(*_MISHAPS)
 
 Counts = defaultdict[str, float]
 
@@ -73,10 +75,12 @@ class InputCounters:
             return False
         counts["scans"] += 1
         counts["accepted"] += len(matches.nis)
-        counts["started"] += outcome.started
-        for kind in _COUNTED:
-            if count := getattr(outcome, kind):
-                counts[kind] += count
+        counts["started"] += len(outcome.started_keys)
+        counts["detections"] += outcome.detections
+        if any(mishaps := _mishaps_of(outcome)):
+            for kind, count in zip(_MISHAPS, mishaps, strict=True):
+                if count:
+                    counts[kind] += count
         if outcome.warning:
             self.note("filter", outcome.warning)
         if outcome.shared_id:

@@ -38,10 +38,10 @@ def scaled(detections: Detections, scales: Mapping[str, float]) -> Detections:
 
 def adapted(sensor: Sensor, scales: Mapping[str, float], matches: Matches) -> Mapping[str, float]:
     """The factors after one scan, within `adaptive_limit` either way."""
-    own, scale = sensor.settings, scale_of(sensor, scales)
+    own = sensor.settings
     if not own.adaptive_noise:
         return scales
-    nis, size = matches.nis[matches.confirmed], len(matches.fields)
+    nis, size, scale = matches.nis[matches.confirmed], len(matches.fields), scale_of(sensor, scales)
     if len(nis):
         ratios = np.minimum(nis / chi_square.gated_mean(own.gate, size), _LARGEST_RATIO)
         weight = min(-math.expm1(-len(nis) / _MEMORY), 0.95)

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from kalman_tracker.arrays import Floats, Ints, Mask, Texts, all_true
+from kalman_tracker.arrays import Floats, Ints, Mask, Texts, all_true, is_all
 from kalman_tracker.errors import InputError
 from kalman_tracker.filters import linalg
 from kalman_tracker.models.model import Sensor
@@ -74,23 +74,28 @@ class Detections(NamedTuple):
 
 def shared_identity(scan: Detections) -> str:
     """An id that several detections of a scan have, if any."""
-    names = [] if scan.identities is None else list(filter(None, scan.identities))
+    if scan.identities is None:
+        return ""
+    names = list(filter(None, scan.identities))
     return "" if len(set(names)) == len(names) else str(Counter(names).most_common(1)[0][0])
 
 
 def field_matrix(scan: Scan, fields: Sequence[str], limit: int) -> Floats:
     """The scan's columns as (M, m)."""
-    if missing := [name for name in fields if name not in scan.columns]:
+    try:
+        columns = [scan.columns[name] for name in fields]
+    except KeyError:
+        missing = [name for name in fields if name not in scan.columns]
         raise InputError(
             f"{scan.sensor} measures {' '.join(fields)}, but this scan lacks {' '.join(missing)}: "
             f"it has {' '.join(scan.columns) or 'no columns'}."
-        )
-    count = len(scan.columns[fields[0]])
+        ) from None
+    count = len(columns[0])
     if count > limit:
         raise InputError(
             f"{scan.sensor} sent {count} detections in one scan, and limits.detections is {limit}."
         )
-    return np.array([scan.columns[name] for name in fields], dtype=float).T.copy()
+    return np.ascontiguousarray(np.array(columns, float).T)
 
 
 class Preprocessor:
@@ -123,32 +128,39 @@ class Preprocessor:
             scores = score_range.scale.probabilities(raw)
             telling = None if score_range.scale is Scale.CONSTANT else scores
         R, units = self.noise.of(scan, h.space.names, z, telling)
-        wanted = self.where(scan, sensor, len(z)) if self.where else all_true(len(z))
+        count, classes = len(z), scan.classes
+        identities = scan.identities if self._by_id else None
+        wanted = self.where(scan, sensor, count) if self.where else None
+        wanted_count = count if wanted is None else int(np.count_nonzero(wanted))
         rows, valid_count = _usable_rows(scan, z, R, wanted, sensor.settings.min_score)
-        wanted_count = int(np.count_nonzero(wanted))
-        raw, classes = _taken(raw, rows), _taken(scan.classes, rows)
+        if len(rows) < count:
+            z, units, raw, scores, classes, identities = (
+                _taken(column, rows) for column in (z, units, raw, scores, classes, identities)
+            )
+            R = R if R.ndim == 2 else _taken(R, rows)
         weak = np.zeros(len(rows), bool) if raw is None else raw < self._start_scores.of(classes)
         carried = self._carried.intersection(scan.columns)
-        is_lone = len(z) == 1 and (scan.lone or sensor.settings.one_per_message)
+        invalid, below_score = wanted_count - valid_count, valid_count - len(rows)
+        is_lone = count == 1 and not self._single and (scan.lone or sensor.settings.one_per_message)
         return Detections(
             sensor,
             scan.stamp,
             h,
             rows,
-            _taken(z, rows),
-            R if R.ndim == 2 else _taken(R, rows),
-            invalid=wanted_count - valid_count,
-            below_score=valid_count - len(rows),
-            excluded=len(z) - wanted_count,
-            lone=is_lone and not self._single,
-            weak=weak,
-            units=_taken(units, rows),
-            scores=_taken(scores, rows),
-            classes=classes,
-            identities=_taken(scan.identities, rows) if self._by_id else None,
-            carried=_carried(scan, carried, rows) if carried else None,
-            carried_names=carried,
-            score_range=score_range,
+            z,
+            R,
+            invalid,
+            below_score,
+            count - wanted_count,
+            is_lone,
+            weak,
+            units,
+            scores,
+            classes,
+            identities,
+            _carried(scan, carried, rows) if carried else None,
+            carried,
+            score_range,
         )
 
     def _measurements(self, scan: Scan) -> tuple[MeasurementFunction, Floats]:
@@ -159,12 +171,10 @@ class Preprocessor:
                 f"{sensor.name} has no camera matrix: no CameraInfo has come yet, and "
                 f"sensors.{sensor.name}.intrinsics is not set."
             )
-        z, h = (
-            field_matrix(scan, sensor.fields, self._limit),
-            self.noise.function(viewpoint, scan.rotated_by),
-        )
+        z = field_matrix(scan, sensor.fields, self._limit)
+        h = self.noise.function(viewpoint, scan.rotated_by)
         z = h.measurement.clipped(self.noise.offset(z, scan.rotated_by, -1.0), viewpoint)
-        if scan.measured is not None and not scan.measured.all():
+        if scan.measured is not None and not is_all(scan.measured):
             if len(fields := scan.measured.nonzero()[0]):
                 z, h = z[:, fields], h.of_fields(fields)
             else:
@@ -173,22 +183,28 @@ class Preprocessor:
 
 
 def _usable_rows(
-    scan: Scan, z: Floats, R: Floats, wanted: Mask, min_score: float | None
+    scan: Scan, z: Floats, R: Floats, wanted: Mask | None, min_score: float | None
 ) -> tuple[Ints, int]:
     """The detections to use, and how many wanted ones are valid whatever their score."""
-    valid = wanted & (linalg.row_sums(np.abs(z)) < LARGEST_VALUE)
+    is_small = np.vdot(z, z) < LARGEST_VALUE
+    valid = all_true(len(z)) if is_small else linalg.row_sums(np.abs(z)) < LARGEST_VALUE
+    if wanted is not None:
+        valid = valid & wanted
     if scan.noise is not None:
-        valid &= _is_covariance(R)
+        valid = valid & _is_covariance(R)
     if scan.scores is not None:
-        valid &= np.isfinite(scan.scores)
-    usable = (
-        valid if scan.scores is None or min_score is None else valid & (scan.scores >= min_score)
-    )
-    return usable.nonzero()[0], int(np.count_nonzero(valid))
+        valid = valid & np.isfinite(scan.scores)
+    rows = valid.nonzero()[0]
+    if scan.scores is None or min_score is None:
+        return rows, len(rows)
+    return (valid & (scan.scores >= min_score)).nonzero()[0], len(rows)
 
 
 def _is_covariance(R: Floats) -> Mask:
     """Symmetric and positive semi-definite, as far as float32 sources can be."""
+    variances = linalg.variances_if_diagonal(R)
+    if variances is not None and is_all(variances < LARGEST_VALUE**2):
+        return all_true(len(R) if R.ndim == 3 else 1)
     finite = np.abs(R).max(axis=(-1, -2)) < LARGEST_VALUE**2
     R = np.where(finite[..., None, None], R, -1.0)
     sigmas = np.sqrt(np.maximum(linalg.diagonals(R), 1e-150))

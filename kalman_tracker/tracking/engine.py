@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from functools import partial
+from typing import NoReturn
 
 import numpy as np
 
@@ -111,48 +112,56 @@ class Engine:
 
     def process(self, scan: Scan) -> Outcome:
         """Take in a scan. After an InputError, nothing has changed."""
-        if abs(scan.stamp) > LARGEST_STAMP:
-            raise InputError(f"The stamp {scan.stamp / 1e9:g} s is out of range: is it in seconds?")
-        if scan.sensor == CONTROL and self.settings.control.fields:
+        name, stamp, history = scan.sensor, scan.stamp, self.history
+        if abs(stamp) > LARGEST_STAMP:
+            raise InputError(f"The stamp {stamp / 1e9:g} s is out of range: is it in seconds?")
+        if name == CONTROL and self.settings.control.fields:
             values = field_matrix(
                 scan, self.settings.control.fields, self.settings.limits.detections
             )
-            step, count = partial(self._steer, scan.stamp, values), len(values)
+            step, count = partial(self._steer, stamp, values), len(values)
         else:
-            preprocessor = self.stepper.preprocessors[self._sensor(scan.sensor).name]
-            usable = preprocessor.detections(scan, self._score_ranges[scan.sensor])
-            self._score_ranges[scan.sensor] = usable.score_range
-            self._recent[scan.sensor], usable = self._recent[scan.sensor].after(
-                usable, self.stepper, self.history.latest
-            )
+            usable = self._usable(scan)
             step = partial(self.stepper.observe, scan=usable, serial=self._serial + 1)
             count = usable.received
-            if len(usable.z) or scan.sensor not in self._last_scans:
-                self._last_scans[scan.sensor] = scan, usable
-        previous = scan.stamp if self.stamp is None else self.stamp
-        newest = max(previous, scan.stamp)
-        if scan.stamp < newest - self._window or not self.history.reaches(scan.stamp):
-            return Outcome(scan.sensor, scan.stamp, late=True, detections=count)
+        previous = stamp if history.latest.stamp is None else history.latest.stamp
+        newest = stamp if stamp > previous else previous
+        if stamp < newest - self._window or not history.reaches(stamp):
+            return Outcome(name, stamp, late=True, detections=count)
         if self._first_stamp is None:
-            self._begin(scan.stamp)
-        last = self._last_stamps.get(scan.sensor)
-        stands_still = last is not None and abs(scan.stamp - last) < _STANDSTILL
-        ahead_of = () if scan.sensor in self._last_sensors else self._last_sensors
+            self._begin(stamp)
+        last = self._last_stamps.get(name)
+        stands_still = last is not None and abs(stamp - last) < _STANDSTILL
+        ahead_of = () if name in self._last_sensors else self._last_sensors
         with np.errstate(all="ignore"):  # what is not finite is dealt with where it shows
-            outcome = self.history.insert(scan.stamp, step, stands_still, ahead_of)
-        self._last_stamps[scan.sensor] = scan.stamp
+            outcome = history.insert(stamp, step, stands_still, ahead_of)
+        self._last_stamps[name] = stamp
         self._serial += 1
-        # The stamps that this scan has put `output.lag` behind are yet to be smoothed.
-        needed = previous - self._lag if self._lag else newest
-        is_cut = self.history.forget_before(min(newest - self._window, needed))
-        return outcome._replace(history_cut=True) if is_cut else outcome
+        needed = newest - self._window
+        if self._lag:
+            self.catch_up()  # the smoother reads every step
+            # The stamps that this scan has put `output.lag` behind are yet to be smoothed.
+            needed = min(needed, previous - self._lag)
+        return outcome._replace(history_cut=True) if history.forget_before(needed) else outcome
 
-    def _sensor(self, name: str) -> Sensor:
-        if name not in self.sensors:
-            raise InputError(
-                f"There is no sensor {name!r}. {suggestion(str(name), self.settings.inputs)}"
-            )
-        return self.sensors[name]
+    def catch_up(self) -> None:
+        """Let the tracks show every late scan, whatever that costs. See `out_of_sequence`."""
+        with np.errstate(all="ignore"):
+            self.history.catch_up()
+
+    def _usable(self, scan: Scan) -> Detections:
+        name, stepper = scan.sensor, self.stepper
+        preprocessor = stepper.preprocessors.get(name) or self._no_sensor(name)
+        usable = preprocessor.detections(scan, self._score_ranges[name])
+        self._score_ranges[name] = usable.score_range
+        self._recent[name], usable = self._recent[name].after(usable, stepper, self.history.latest)
+        if len(usable.z) or name not in self._last_scans:
+            self._last_scans[name] = scan, usable
+        return usable
+
+    def _no_sensor(self, name: str) -> NoReturn:
+        advice = suggestion(str(name), self.settings.inputs)
+        raise InputError(f"There is no sensor {name!r}. {advice}")
 
     def _steer(self, stamp: int, values: Floats, before: Snapshot) -> tuple[Snapshot, Outcome]:
         valid = values[(np.abs(values) < LARGEST_VALUE).all(axis=1)]
@@ -190,6 +199,6 @@ class Engine:
 
     def search_windows(self, sensor: str, stamp: int) -> SearchWindows:
         """Each track's gate at a stamp, as the sensor would see it from where it last was."""
-        own = self._sensor(sensor)
+        own = self.sensors.get(sensor) or self._no_sensor(sensor)
         view = View.of(self.stepper, self.history.latest, stamp, own.motion)
         return search_windows(view, own, self._last_scans.get(sensor))

@@ -1,17 +1,26 @@
-"""Out-of-sequence scans: go back to the state before one, and take the later steps again."""
+"""Out-of-sequence scans: go back to the state before one, and take the later steps again.
+
+A fast sensor that is always late would have each later step taken again for each of its scans. So
+repeated steps have a budget. Within it a late scan shows at once. Beyond it, the scan is still
+applied in its place, but the steps after it wait, and are then taken once for several late scans.
+The budget counts scans and not time, so the same input gives the same tracks.
+"""
 
 from collections import deque
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from typing import NamedTuple
 
 from kalman_tracker.tracking.management import ids
 from kalman_tracker.tracking.scan import Outcome
-from kalman_tracker.tracking.table import Snapshot
+from kalman_tracker.tracking.table import Snapshot, TrackTable
 
 # When stamps stand still, time lets go of no step. Other steps it bounds, however large they are.
 MOST_STEPS = 10_000
 MOST_BYTES = 50e6  # of the steps whose stamp stands still
 _ROW_BYTES = 256  # about what a track or a detection takes, beside the filter's belief
+
+REPEATS_PER_SCAN = 3  # steps that each scan adds to the budget
+_MOST_SAVED = 1000  # so that a burst of late scans need not wait
 
 Step = Callable[[Snapshot], tuple[Snapshot, Outcome]]  # one scan, ready to be applied
 
@@ -22,6 +31,18 @@ class _Entry(NamedTuple):
     outcome: Outcome
     size: int  # bytes that count against MOST_BYTES
 
+    def follows(self, stamp: int, ahead_of: Collection[str]) -> bool:
+        own = self.outcome
+        return own.stamp > stamp or (own.stamp == stamp and own.sensor in ahead_of)
+
+    def with_table(self, table: TrackTable) -> "_Entry":
+        return self._replace(after=self.after._replace(tracks=self.after.tracks._replace(table=table)))
+
+
+def _taken(step: Step, before: Snapshot, stands_still: bool) -> _Entry:
+    after, outcome = step(before)
+    return _Entry(step, after, outcome, _size(after, outcome) if stands_still else 0)
+
 
 def _size(after: Snapshot, outcome: Outcome) -> int:
     """Bytes, roughly. A belief is held before and after its update."""
@@ -30,19 +51,38 @@ def _size(after: Snapshot, outcome: Outcome) -> int:
     return _ROW_BYTES * (rows + 1) + 2 * sum([column.nbytes for column in belief])
 
 
+class _Revision:
+    """The history with its late scans: the steps that are `done`, then those `to_repeat`."""
+
+    def __init__(self, base: Snapshot, entries: Iterable[_Entry]):
+        self._base, self.done = base, deque(entries)
+        self.to_repeat: deque[_Entry] = deque()
+        self.outcomes: dict[Step, tuple[Outcome, Outcome]] = {}  # at first, and when last repeated
+
+    @property
+    def latest(self) -> Snapshot:
+        return self.done[-1].after if self.done else self._base
+
+    def go_back(self, stamp: int, ahead_of: Collection[str]) -> None:
+        while self.done and self.done[-1].follows(stamp, ahead_of):
+            self.to_repeat.appendleft(self.done.pop())
+
+    def repeat_one(self) -> None:
+        old = self.to_repeat.popleft()
+        self.done.append(new := _taken(old.step, self.latest, old.size > 0))
+        self.outcomes[old.step] = self.outcomes.get(old.step, (old.outcome,))[0], new.outcome
+
+
 class History:
     """The recent steps, in order of stamp. `simultaneous` has the order within one stamp."""
 
     def __init__(self, empty: Snapshot, counter: ids.IdCounter):
-        self._base = empty
+        self.latest = self._base = empty  # after all scans, but for late ones that wait
         self._entries: deque[_Entry] = deque()
         self._ids = counter
         self._size = 0  # of the entries
-
-    @property
-    def latest(self) -> Snapshot:
-        """The state after all scans."""
-        return self._entries[-1].after if self._entries else self._base
+        self._revision: _Revision | None = None
+        self._budget = _MOST_SAVED
 
     def snapshots(self) -> Iterator[Snapshot]:
         """The states that are still kept, oldest first."""
@@ -56,40 +96,64 @@ class History:
     def insert(
         self, stamp: int, step: Step, stands_still: bool, ahead_of: Collection[str] = ()
     ) -> Outcome:
-        """Apply a scan at its stamp, and all later ones again.
+        """Apply a scan at its stamp, and all later ones again as the budget allows.
 
         `stands_still` says that the last scan of its input had about the same stamp. It goes
         before the scans of the sensors `ahead_of` that have its stamp.
         """
-        shown, undone = self.latest, []
-        while self._entries and (newest := self._entries[-1].outcome).stamp >= stamp:
-            if newest.stamp == stamp and newest.sensor not in ahead_of:
-                break
-            undone.append(self._entries.pop())
-        undone.reverse()
-        redone: list[_Entry] = []
-        try:
-            for each, counts in ((step, stands_still), *((e.step, e.size > 0) for e in undone)):
-                after, outcome = each(redone[-1].after if redone else self.latest)
-                redone.append(_Entry(each, after, outcome, _size(after, outcome) if counts else 0))
-        except BaseException:
-            self._entries.extend(undone)
-            raise
-        last = redone[-1].after
-        table = last.tracks.table
-        if undone:
-            outcomes = [(a.outcome, b.outcome) for a, b in zip(undone, redone[1:], strict=True)]
-            table = ids.restored(shown.tracks.table, table, outcomes)
-        table = self._ids.numbered(table)
-        if table is not last.tracks.table:
-            last = last._replace(tracks=last.tracks._replace(table=table))
-            redone[-1] = redone[-1]._replace(after=last)
-        self._entries.extend(redone)
-        self._size += sum([entry.size for entry in redone]) - sum([entry.size for entry in undone])
-        return redone[0].outcome
+        if self._budget < _MOST_SAVED:
+            self._budget += REPEATS_PER_SCAN
+        if self._entries and self._entries[-1].follows(stamp, ahead_of):
+            revision = self._revision = self._revision or _Revision(self._base, self._entries)
+            revision.go_back(stamp, ahead_of)
+            while not revision.to_repeat[0].follows(stamp, ahead_of):
+                self._repeat(revision)
+            revision.done.append(entry := _taken(step, revision.latest, stands_still))
+            self._catch_up_if_due()
+            return entry.outcome
+        if self._revision:
+            self._catch_up_if_due()
+        self._append(entry := _taken(step, self.latest, stands_still))
+        if self._revision:
+            self._revision.to_repeat.append(entry)
+        return entry.outcome
+
+    def catch_up(self) -> None:
+        """Repeat the steps that wait, so that `latest` is what in-order delivery would give."""
+        if not (revision := self._revision):
+            return
+        while revision.to_repeat:
+            self._repeat(revision)
+        last, outcomes = revision.done.pop(), list(revision.outcomes.values())
+        table = ids.restored(self.latest.tracks.table, last.after.tracks.table, outcomes)
+        self._entries, self._revision = revision.done, None
+        self._size = sum([entry.size for entry in self._entries])
+        self._append(last.with_table(table))
+
+    def _catch_up_if_due(self) -> None:
+        assert self._revision
+        if self._budget >= 0 or len(self._revision.to_repeat) <= REPEATS_PER_SCAN:
+            self.catch_up()
+
+    def _repeat(self, revision: _Revision) -> None:
+        """If a step fails on what the late scans have made, they are left out."""
+        self._budget -= 1
+        self._revision = None
+        revision.repeat_one()
+        self._revision = revision
+
+    def _append(self, entry: _Entry) -> None:
+        table = entry.after.tracks.table
+        if (numbered := self._ids.numbered(table)) is not table:
+            entry = entry.with_table(numbered)
+        self._entries.append(entry)
+        self.latest = entry.after
+        self._size += entry.size
 
     def forget_before(self, stamp: int) -> bool:
         """Let go of the steps that no scan can come before any more. True if more had to go."""
+        if self._revision:
+            return False
         entries = self._entries
         while entries and entries[0].outcome.stamp < stamp:
             self._forget_oldest()

@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 
-from kalman_tracker.arrays import Floats, Ints
+from kalman_tracker.arrays import NO_ROWS, Floats, Ints
 from kalman_tracker.filters.building import build_estimator
 from kalman_tracker.models.model import Sensor, build_model
 from kalman_tracker.models.motion.base import MotionModel, TimeStep
@@ -21,7 +21,7 @@ from kalman_tracker.tracking.detections import Detections, Preprocessor, shared_
 from kalman_tracker.tracking.image.camera_motion import follow_camera
 from kalman_tracker.tracking.learning.episode import Episode
 from kalman_tracker.tracking.learning.learner import Learned, Learner
-from kalman_tracker.tracking.management.batch_initiation import BatchInitiator
+from kalman_tracker.tracking.management.batch_initiation import batch_initiator
 from kalman_tracker.tracking.management.class_vote import class_groups
 from kalman_tracker.tracking.management.coasting import Coasting
 from kalman_tracker.tracking.management.initiation import Births
@@ -49,12 +49,12 @@ class Stepper:
         self._registrations = {name: self._registration(s) for name, s in model.sensors.items()}
         self._associator: Associator = (Jipda if is_probabilistic(settings) else Gnn)(settings)
         self.initiator = build_initiator(settings, model, estimator)
-        self._batches = BatchInitiator(settings, model, estimator)
+        self._batches = batch_initiator(settings, model, estimator)
         self.manager = TrackManager(settings, model, estimator)
         self.coasting = Coasting(settings, self.manager, estimator)
         self.learner = Learner(settings, estimator) if settings.tracks.learn else None
 
-    def _registration(self, sensor: Sensor) -> Registration:
+    def _registration(self, sensor: Sensor) -> Registration | None:
         gnn = Gnn(self.settings)
         if isinstance(sensor.measurement, Mapped):
             return partial(match_to_map, sensor.measurement, self.estimator, gnn.assign)
@@ -62,7 +62,7 @@ class Stepper:
             return partial(follow_camera, self._gate, gnn)
         if sensor.grounded_within is not None:
             return partial(_on_the_ground, sensor.grounded_within)
-        return Registered
+        return None
 
     def detections(self, scan: Scan) -> Detections:
         """What `observe` takes of a sensor's scan. Raises InputError."""
@@ -75,29 +75,36 @@ class Stepper:
 
         # Predict
         now = self.predict(before, scan.stamp, scan.sensor.motion)
-        scan, learned = adaptive_noise.scaled(scan, now.noise_scales), now.learned
+        learned, restate = now.learned, None
+        if scan.sensor.settings.adaptive_noise:
+            scan = adaptive_noise.scaled(scan, now.noise_scales)
         if learner and learned:
             learned, scan = learner.weigh(learned, scan)
-        now, scan, restate = self._registrations[scan.sensor.name](now, scan)
+        if register := self._registrations[scan.sensor.name]:
+            now, scan, restate = register(now, scan)
         table, belief = prior = now.tracks
 
         # Gate
         expected = initiator.widened(estimator.expect(belief, scan.h), prior, scan)
-        pairs = self._gate(prior, expected, scan, self._timing_noise(now, scan))
+        added = self._timing_noise(now, scan) if scan.jitter else None
+        pairs = self._gate(prior, expected, scan, added)
         visible = detectable(estimator.moments(belief).means, pairs.tracks, scan)
 
         # Associate
         association = self._associator.associate(table, pairs, visible, scan)
-        hits = association.hits
-        missed = undetected(table, visible, hits.tracks, scan)
+        hits, missed = association.hits, NO_ROWS
 
         # Update
         updated = association.update(estimator, prior, scan.h)
-        updated = manager.after_misses(updated, missed, expected.means, scan)
+        if len(hits.tracks) < len(visible):
+            missed = undetected(table, visible, hits.tracks, scan)
+            updated = manager.after_misses(updated, missed, expected.means, scan)
 
         # Initiate
         tracks, births = initiator.initiate(updated, association, scan, serial)
-        tracks, located = self._batches.locate(now, tracks, hits, births, scan)
+        located = NO_KEYS
+        if self._batches:
+            tracks, located = self._batches.locate(now, tracks, hits, births, scan)
 
         # Learn
         if learner and learned:
@@ -110,7 +117,8 @@ class Stepper:
 
         restarted = np.append(located, merged) if len(located) else merged
         outcome = self._outcome(now, scan, hits, missed, births, estimator.warning(updated.belief))
-        return _after(now, tracks, scan, hits, outcome.matches, restarted), restate(outcome)
+        after = _after(now, tracks, scan, hits, outcome.matches, restarted)
+        return after, restate(outcome) if restate else outcome
 
     def _outcome(
         self,
@@ -122,8 +130,7 @@ class Stepper:
         warning: str,
     ) -> Outcome:
         table = now.tracks.table
-        misses = table.misses[missed[table.confirmed[missed]]]
-        is_single = self.settings.targets == "single"
+        misses = table.misses[missed[table.confirmed[missed]]].tolist() if len(missed) else []
         return Outcome(
             scan.sensor.name,
             scan.stamp,
@@ -134,8 +141,8 @@ class Stepper:
             gated_out=len(scan.z) - len(hits.tracks),
             started_keys=births.keys,
             over_limit=births.over_limit,
-            missed=len(misses) - (0 if is_single else int(np.count_nonzero(misses))),
-            shut_out=bool(len(misses) and len(scan.z)),
+            missed=len(misses) if self.settings.targets == "single" else misses.count(0),
+            shut_out=bool(misses and len(scan.z)),
             usable=scan.rows,
             lone=scan.lone,
             matches=hits.matches(table, scan),
@@ -146,9 +153,7 @@ class Stepper:
             shared_id=shared_identity(scan),
         )
 
-    def _timing_noise(self, now: Snapshot, scan: Detections) -> Floats | None:
-        if not scan.jitter:
-            return None
+    def _timing_noise(self, now: Snapshot, scan: Detections) -> Floats:
         shift = TimeStep(self.model.motion, scan.jitter, now.control)
         return timing_noise(scan.h, self.estimator.moments(now.tracks.belief), shift)
 
@@ -161,7 +166,7 @@ class Stepper:
         """The state before the first scan."""
         control = np.zeros(len(self.settings.control.fields))
         tracks, learned = self.initiator.from_prior(0, 0), Learned() if self.learner else None
-        return Snapshot(None, tracks, control, 0, {}, frozenset(), None, learned=learned)
+        return Snapshot(None, tracks, None, control, 0, {}, frozenset(), learned=learned)
 
     def predict(self, before: Snapshot, stamp: int, motion: MotionModel) -> Snapshot:
         """Drop the tracks that have timed out, and predict the rest."""
@@ -170,13 +175,13 @@ class Stepper:
             tracks = self.manager.presume(self.initiator.from_prior(int(has_prior), stamp))
             return before._replace(stamp=stamp, tracks=tracks, heard=stamp)
         if stamp == before.stamp:
-            return before._replace(prediction=None)
+            return before.moved(stamp, before.tracks, None)
         table, belief = self.manager.without_timed_out(before.tracks, stamp)
         span = before.stamp, stamp
         step = self.predictor.time_step(belief, table, motion, span, before.control)
         prediction = Prediction(step, table.keys, belief, self.estimator.predict(belief, step))
         tracks = self.manager.without_diverged(TrackSet(table, prediction.after))
-        return before._replace(stamp=stamp, tracks=tracks, prediction=prediction)
+        return before.moved(stamp, tracks, prediction)
 
 
 def _on_the_ground(within: float, now: Snapshot, scan: Detections) -> Registered:
@@ -198,11 +203,11 @@ def _after(
     return Snapshot(
         scan.stamp,
         tracks,
+        now.prediction,
         now.control,
         scan.stamp if len(scan.z) else now.heard,
         adaptive_noise.adapted(scan.sensor, now.noise_scales, matches),
-        now.carried | scan.carried_names,
-        now.prediction,
+        now.carried | scan.carried_names if scan.carried_names else now.carried,
         Correction(scan.h, matches.keys, hits.z, hits.R),
         restarted,
         now.has_height or (len(scan.z) > 0 and bears_on_height(scan.sensor.measurement)),

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from kalman_tracker.arrays import Floats, Ints, Mask, Texts
+from kalman_tracker.arrays import Floats, Ints, Mask, Texts, is_all
 from kalman_tracker.filters.beliefs import Belief, join, take
 from kalman_tracker.models.motion.base import TimeStep
 from kalman_tracker.models.sensors.base import MeasurementFunction
@@ -55,46 +55,86 @@ class TrackTable(NamedTuple):
         waiting: Mask = ~np.isnan(self.first_means[:, 0])
         return waiting
 
+    @property
+    def blank(self) -> "TrackTable":
+        """A column that `is` the one of this table has never been written."""
+        return blank_table(len(self.keys), self.backed.shape[1])
+
+    def with_columns(self, **values: Any) -> "TrackTable":
+        """As `_replace`, without its visit to every column."""
+        columns = list(self)
+        for name, value in values.items():
+            columns[_PLACES[name]] = value
+        return tuple.__new__(TrackTable, columns)
+
     def with_rows(self, rows: Ints, **values: Any) -> "TrackTable":
         """A copy with new values in these rows of the named columns."""
         columns = list(self)
         for name, value in values.items():
-            place = self._fields.index(name)
+            place = _PLACES[name]
             columns[place] = column = columns[place].copy()
             column[rows] = value
-        return TrackTable(*columns)
+        return tuple.__new__(TrackTable, columns)
+
+    def taken(self, rows: Ints) -> "TrackTable":
+        """These rows. Blank columns stay blank."""
+        parts = zip(self, self.blank, blank_table(len(rows), self.backed.shape[1]), strict=True)
+        columns = [new if own is blank else own.take(rows, 0) for own, blank, new in parts]
+        return tuple.__new__(TrackTable, columns)
+
+    def joined(self, other: "TrackTable") -> "TrackTable":
+        """These rows, then the other's. Columns that are blank in both stay blank."""
+        both = blank_table(len(self.keys) + len(other.keys), self.backed.shape[1])
+        columns = [
+            new if first is blank and second is other_blank else np.concatenate((first, second))
+            for first, blank, second, other_blank, new in zip(
+                self, self.blank, other, other.blank, both, strict=True
+            )
+        ]
+        return tuple.__new__(TrackTable, columns)
 
 
-@lru_cache(maxsize=32)
+_PLACES = {name: place for place, name in enumerate(TrackTable._fields)}
+
+
+@lru_cache(maxsize=512)
 def blank_table(count: int, voters: int) -> TrackTable:
-    """Tentative tracks of which nothing is known yet."""
-    none, zeros, blank = np.zeros(count, np.int64), np.zeros(count), np.full(count, "", object)
+    """Tentative tracks of which nothing is known yet.
+
+    The columns take no memory and are shared, so one that the settings never write costs nothing.
+    """
+
+    def full(value: Any, *shape: int, dtype: Any = float) -> Any:
+        return np.broadcast_to(np.array(value, dtype), (count, *shape))
+
+    none, zeros, ones, unknown = full(0, dtype=np.int64), full(0.0), full(1.0), full(np.nan)
+    unnamed, nothing = full("", dtype=object), full(None, dtype=object)
     return TrackTable(
         keys=none,
         ids=none,
-        confirmed=np.zeros(count, bool),
+        confirmed=full(False, dtype=bool),
         born=none,
         seen=none,
         seen_by=none,
         hits=none,
         misses=none,
-        scores=zeros + np.nan,
+        scores=unknown,
         evidence=zeros,
         total_evidence=zeros,
-        existence=zeros + np.nan,
-        agility=zeros + 1.0,
-        variance_factors=zeros + 1.0,
-        corrections=np.zeros((count, 6)),
-        classes=blank,
+        existence=unknown,
+        agility=ones,
+        variance_factors=ones,
+        corrections=full(0.0, 6),
+        classes=unnamed,
         class_votes=zeros,
-        rivals=np.full(count, None),
-        identities=blank,
-        carried=np.full((count, len(CARRIED)), np.nan),
+        rivals=nothing,
+        identities=unnamed,
+        carried=full(np.nan, len(CARRIED)),
         turned=none,
-        backed=np.full((count, voters), NEVER),
-        first_means=np.empty((count, 0)),
-        first_covariances=np.empty((count, 0, 0)),
-        windows=np.full(count, None),
+        backed=full(NEVER, voters, dtype=np.int64),
+        first_means=full(0.0, 0),
+        first_covariances=full(0.0, 0, 0),
+        windows=nothing,
     )
 
 
@@ -120,14 +160,14 @@ class TrackSet(NamedTuple):
 
     def where(self, keep: Mask) -> "TrackSet":
         """The tracks to keep."""
-        rows = keep.nonzero()[0]
-        if len(rows) == len(keep):
+        if is_all(keep):
             return self
-        return TrackSet(take(self.table, rows), take(self.belief, rows))
+        rows = keep.nonzero()[0]
+        return TrackSet(self.table.taken(rows), take(self.belief, rows))
 
     def joined(self, other: "TrackSet") -> "TrackSet":
         """These tracks, then the others."""
-        return TrackSet(join(self.table, other.table), join(self.belief, other.belief))
+        return TrackSet(self.table.joined(other.table), join(self.belief, other.belief))
 
 
 class Prediction(NamedTuple):
@@ -153,12 +193,16 @@ class Snapshot(NamedTuple):
 
     stamp: int | None  # None before the first scan
     tracks: TrackSet
+    prediction: Prediction | None  # None if the stamp is that of the snapshot before
     control: Floats  # held until the next control input
     heard: int  # stamp of the last detection or control input
     noise_scales: Mapping[str, float]  # adaptive factors on R, by sensor
     carried: frozenset[str]  # the CARRIED names that any scan has had
-    prediction: Prediction | None  # None if the stamp is that of the snapshot before
     correction: Correction | None = None  # None after a control input
     restarted: Ints = NO_KEYS  # the tracks whose state this scan has replaced, and not updated
     has_height: bool = False  # a detection has come that bears on z
     learned: "Learned | None" = None  # with `tracks.learn`
+
+    def moved(self, stamp: int, tracks: TrackSet, prediction: Prediction | None) -> "Snapshot":
+        """With these first three members."""
+        return tuple.__new__(Snapshot, (stamp, tracks, prediction, *self[3:]))

@@ -1,12 +1,14 @@
 """The published tracks of a snapshot, now or predicted ahead. Looking never changes them."""
 
 import math
+from collections.abc import Mapping
+from functools import lru_cache
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from kalman_tracker.arrays import NANOSECONDS, Floats, Ints, Mask, Texts, to_nanoseconds
+from kalman_tracker.arrays import NANOSECONDS, Floats, Ints, Mask, Texts, is_all, to_nanoseconds
 from kalman_tracker.filters.beliefs import Belief, Gaussians, take
 from kalman_tracker.models.geometry import derived
 from kalman_tracker.models.motion.base import MotionModel
@@ -17,6 +19,7 @@ from kalman_tracker.tracking.table import Snapshot, TrackTable
 from kalman_tracker.tracking.tracks import Tracks
 
 MOST_FORECAST_STEPS = 100
+_ones = lru_cache(maxsize=64)(np.ones)
 
 
 def without_negative_sizes(names: tuple[str, ...], means: Floats) -> Floats:
@@ -33,29 +36,33 @@ def to_tracks(
     rows: Ints,
     moments: Gaussians,
     carried: frozenset[str],
-    filter_extras: dict[str, Floats],
+    filter_extras: Mapping[str, Floats],
 ) -> Tracks:
     """The public form of these rows of a table, which are in order of id and have these moments."""
-    extras = {name: table.carried[rows, i] for i, name in enumerate(CARRIED) if name in carried}
-    for name in derived.sizes((*names, *extras)) if extras else ():
-        if name in extras:
-            extras[name] = np.maximum(extras[name], 0.0)
+    blank, extras = table.blank, _carried(names, table, rows, carried) if carried else {}
     if derived.derives_velocity(names):
         extras["vx"], extras["vy"] = derived.append_velocity(names, moments.means)[:, -2:].T
     classes = table.classes[rows]
-    if any(identities := table.identities[rows].tolist()):
-        classes = np.where(classes == "", np.array(identities, object), classes)
-    return Tracks(
-        stamp,
-        table.ids[rows],
-        names,
-        without_negative_sizes(names, moments.means),
-        moments.covariances,
-        classes=classes,
-        scores=np.maximum(np.fmin(table.scores[rows], 1.0), 0.0),
-        coasting=table.misses[rows] > 0,
-        extras=extras | filter_extras,
-    )
+    if table.identities is not blank.identities:
+        classes = np.where(classes == "", table.identities[rows], classes)
+    if table.scores is blank.scores:
+        scores = _ones(len(rows)).copy()
+    else:
+        scores = np.maximum(np.fmin(table.scores[rows], 1.0), 0.0)
+    means, coasting = without_negative_sizes(names, moments.means), table.misses[rows].astype(bool)
+    extras.update(filter_extras)
+    ids, covariances = table.ids[rows], moments.covariances
+    return Tracks(stamp, ids, names, means, covariances, classes, scores, coasting, extras)
+
+
+def _carried(
+    names: tuple[str, ...], table: TrackTable, rows: Ints, carried: frozenset[str]
+) -> dict[str, Floats]:
+    extras = {name: table.carried[rows, i] for i, name in enumerate(CARRIED) if name in carried}
+    for name in derived.sizes((*names, *extras)):
+        if name in extras:
+            extras[name] = np.maximum(extras[name], 0.0)
+    return extras
 
 
 class View(NamedTuple):
@@ -76,11 +83,14 @@ class View(NamedTuple):
         stamp = now if stamp is None else max(stamp, now)
         table, belief = snapshot.tracks
         rows = stepper.coasting.published(snapshot, stamp).nonzero()[0]
-        rows = rows[table.ids[rows].argsort(kind="stable")]  # nearly in order already
+        if len(rows) > 1:
+            rows = rows[table.ids[rows].argsort(kind="stable")]  # nearly in order already
         view = View(stepper, snapshot, now, rows, take(belief, rows))
         if stamp > now:
             view = view.at(stamp, motion)
-        return view._where(stepper.coasting.well_placed(view.belief, table, view.rows))
+        if stepper.coasting.judges_place:
+            view = view._where(stepper.coasting.well_placed(view.belief, table, view.rows))
+        return view
 
     @property
     def classes(self) -> Texts:
@@ -96,24 +106,26 @@ class View(NamedTuple):
         )
         with np.errstate(all="ignore"):
             span = self.stamp, stamp
-            table = take(self.snapshot.tracks.table, self.rows)
+            table = self.snapshot.tracks.table.taken(self.rows)
             step = stepper.predictor.time_step(self.belief, table, motion, span, u)
             belief = stepper.estimator.predict(self.belief, step)
             finite = stepper.estimator.is_finite(belief)
         return self._replace(stamp=stamp, belief=belief)._where(finite)
 
     def _where(self, keep: Mask) -> "View":
-        if len(kept := keep.nonzero()[0]) == len(keep):
+        if is_all(keep):
             return self
+        kept = keep.nonzero()[0]
         return self._replace(rows=self.rows[kept], belief=take(self.belief, kept))
 
     def tracks(self) -> Tracks:
         """The public form."""
         estimator, table = self.stepper.estimator, self.snapshot.tracks.table
-        moments, extras = estimator.moments(self.belief), dict(estimator.extras(self.belief))
+        moments, extras = estimator.moments(self.belief), estimator.extras(self.belief)
         names, carried = estimator.space.names, self.snapshot.carried
-        stated = rescaled(names, moments.covariances, table.variance_factors[self.rows])
-        moments = Gaussians(moments.means, stated)
+        if self.stepper.learner:
+            stated = rescaled(names, moments.covariances, table.variance_factors[self.rows])
+            moments = Gaussians(moments.means, stated)
         return to_tracks(self.stamp, names, table, self.rows, moments, carried, extras)
 
     def _horizon(self) -> list[int]:

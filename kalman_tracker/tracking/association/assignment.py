@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from kalman_tracker.arrays import Floats, Ints, Mask
+from kalman_tracker.arrays import Floats, Ints, Mask, is_all, is_any
 
 Assign = Callable[[Ints, Ints, Floats], Mask]  # (tracks, detections, gains) -> the chosen pairs
 
@@ -24,6 +24,15 @@ def uncontested(tracks: Ints, detections: Ints) -> Mask:
     return alone
 
 
+def has_contest(tracks: Ints, detections: Ints) -> bool:
+    """Whether a track or a detection is in two pairs."""
+    count = len(tracks)
+    return count > 1 and (
+        np.count_nonzero(np.bincount(detections)) < count
+        or np.count_nonzero(np.bincount(tracks)) < count
+    )
+
+
 def _renumber(indices: Ints) -> tuple[Ints, int]:
     """Number the distinct values from 0, and count them."""
     numbers = np.add.accumulate(np.bincount(indices) > 0, dtype=np.int64)
@@ -33,8 +42,8 @@ def _renumber(indices: Ints) -> tuple[Ints, int]:
 def optimal(tracks: Ints, detections: Ints, gains: Floats) -> Mask:
     """The set of pairs with the largest total gain."""
     chosen = uncontested(tracks, detections)
-    contested = (~chosen).nonzero()[0]
-    if len(contested):
+    if not is_all(chosen):
+        contested = (~chosen).nonzero()[0]
         rows, height = _renumber(tracks[contested])
         columns, width = _renumber(detections[contested])
         solve = (
@@ -94,7 +103,7 @@ def cascade(
     """Assign the pairs of the first round, then those of the next that are still free."""
     chosen = np.zeros(len(gains), dtype=bool)
     for number, waiting in enumerate(rounds):
-        if number and np.count_nonzero(waiting):
+        if number and is_any(waiting):
             waiting = waiting & (_claims(tracks, detections, chosen) == 0)
         if len(now := waiting.nonzero()[0]):
             chosen[now] = assign(tracks[now], detections[now], gains[now])

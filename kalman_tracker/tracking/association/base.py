@@ -19,7 +19,7 @@ class Registered(NamedTuple):
 
     snapshot: Snapshot
     detections: Detections
-    restate: Callable[[Outcome], Outcome] = lambda outcome: outcome  # for the scan as it came
+    restate: Callable[[Outcome], Outcome] | None = None  # for the scan as it came
 
 
 Registration = Callable[[Snapshot, Detections], Registered]
@@ -37,6 +37,8 @@ class Association:
         hits, belief = self.hits, tracks.belief
         if not len(hits.tracks):
             return tracks
+        if len(hits.tracks) == tracks.size:
+            return TrackSet(tracks.table, estimator.update(belief, h, hits.z, hits.R))
         updated = estimator.update(take(belief, hits.tracks), h, hits.z, hits.R)
         return TrackSet(tracks.table, put(belief, hits.tracks, updated))
 

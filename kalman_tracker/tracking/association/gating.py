@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kalman_tracker.arrays import Floats, Ints, Mask, Texts
+from kalman_tracker.arrays import Floats, Ints, Mask, Texts, is_all
 from kalman_tracker.filters import linalg
 from kalman_tracker.filters.beliefs import Gaussians, take
 from kalman_tracker.filters.estimator import Estimator
@@ -31,17 +31,19 @@ class Pairs(NamedTuple):
     innovations: Floats  # (K, m)
     S: Floats  # (K, m, m)
     distances: Floats  # (K,) squared Mahalanobis
-    log_densities: Floats  # (K,) log N(y; S)
 
     def where(self, keep: Mask) -> "Pairs":
         """The pairs to keep."""
-        rows = keep.nonzero()[0]
-        return self if len(rows) == len(keep) else take(self, rows)
+        return self if is_all(keep) else take(self, keep.nonzero()[0])
+
+    def log_densities(self) -> Floats:
+        """(K,) log N(y; S). Only a contest or a track score needs them."""
+        return linalg.log_densities(self.distances, self.S)
 
     def log_ratios(self, detections: Detections) -> Floats:
         """log(Pd N(y; S) / clutter_density): how much likelier from the track than from clutter."""
         sensor = detections.sensor.settings
-        ratios = self.log_densities + math.log(
+        ratios = self.log_densities() + math.log(
             sensor.detection_probability / sensor.clutter_density
         )
         if detections.units is not None:
@@ -109,19 +111,18 @@ def gate(
     """The pairs whose innovation, with angles wrapped, has at most this squared distance."""
     space = detections.h.space
     tracks, rows = _candidates(expected, noise_gain, detections, threshold)
-    z, R = detections.z.take(rows, axis=0), detections.noise(rows)
+    z, R = detections.z.take(rows, 0), detections.R
     if noise_gain is not None:
-        R = linalg.sandwich(noise_gain.take(tracks, axis=0), R)
-    elif R.ndim == 2:
-        R = R[None].repeat(len(rows), axis=0)
-    centres = expected.means.take(tracks, axis=0)
-    S, sensor = expected.covariances.take(tracks, axis=0) + R, detections.sensor.settings
+        R = linalg.sandwich(noise_gain.take(tracks, 0), detections.noise(rows))
+    else:
+        R = R[None].repeat(len(rows), 0) if R.ndim == 2 else R.take(rows, 0)
+    centres = expected.means.take(tracks, 0)
+    S, sensor = expected.covariances.take(tracks, 0) + R, detections.sensor.settings
     if sensor.ambiguous_heading or sensor.ambiguous_sides:
         ambiguity.align(sensor, space.names, z, centres, linalg.diagonals(S))
     innovations = space.subtract(z, centres)
-    distances, log_densities = linalg.gaussian_terms(innovations, S)
-    pairs = Pairs(tracks, rows, z, R, innovations, S, distances, log_densities)
-    return pairs.where(distances <= threshold)
+    distances = linalg.mahalanobis(innovations, S)
+    return Pairs(tracks, rows, z, R, innovations, S, distances).where(distances <= threshold)
 
 
 def _candidates(

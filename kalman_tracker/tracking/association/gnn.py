@@ -20,7 +20,7 @@ import numpy as np
 from kalman_tracker.arrays import Floats, Mask
 from kalman_tracker.filters import linalg
 from kalman_tracker.parameters.settings import Settings
-from kalman_tracker.tracking.association.assignment import cascade, greedy, optimal
+from kalman_tracker.tracking.association.assignment import cascade, greedy, has_contest, optimal
 from kalman_tracker.tracking.association.base import Association
 from kalman_tracker.tracking.association.gating import Pairs
 from kalman_tracker.tracking.detections import Detections
@@ -42,7 +42,10 @@ class Gnn:
         self, table: TrackTable, pairs: Pairs, visible: Mask, detections: Detections
     ) -> Association:
         """See `Associator`."""
-        hits = pairs.where(self.choose(table, pairs, detections))
+        may_refuse = self._by_evidence or detections.sensor.settings.min_overlap
+        hits = pairs
+        if may_refuse or has_contest(pairs.tracks, pairs.detections):
+            hits = pairs.where(self.choose(table, pairs, detections))
         return Association(hits, hits.detections)
 
     def choose(

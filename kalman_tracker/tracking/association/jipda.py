@@ -91,7 +91,7 @@ class Jipda:
         log_ratios = pairs.log_ratios(detections)
         is_stated = f"sensors.{detections.sensor.name}.clutter_density" in self._given
         if not is_stated and (seen := _seen_density(detections, found * prior[visible].sum())):
-            most = pairs.log_densities + math.log(sensor.detection_probability / seen)
+            most = pairs.log_densities() + math.log(sensor.detection_probability / seen)
             log_ratios = np.minimum(log_ratios, most)
         log_ratios += np.log(prior / unseen)[pairs.tracks]
         ratios = np.exp(np.minimum(log_ratios, marginals.LARGEST_LOG_RATIO))

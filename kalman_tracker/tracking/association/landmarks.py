@@ -89,7 +89,8 @@ def _nearest(
     pairs = pairs.where((wanted == _ANY) | (wanted == pairs.tracks))
     if len(pairs.tracks) <= 1:
         return pairs
-    gains = 1.0 + pairs.log_densities - pairs.log_densities.min()
+    log_densities = pairs.log_densities()
+    gains = 1.0 + log_densities - log_densities.min()
     return pairs.where(assign(pairs.tracks, pairs.detections, gains))
 
 

@@ -6,6 +6,7 @@ one radius per query and answers in Python lists, which costs more than all the 
 """
 
 import math
+from functools import lru_cache
 
 import numpy as np
 
@@ -26,7 +27,14 @@ def all_pairs(tracks: int, detections: int) -> tuple[Ints, Ints]:
             f"{tracks} tracks and {detections} detections make more than the {_MOST_UNSEARCHED} "
             f"pairs that can be tried one by one: set a gate below 1, and measure more than angles."
         )
+    return (_grid if tracks * detections > _SAMPLE else _small_grid)(tracks, detections)
+
+
+def _grid(tracks: int, detections: int) -> tuple[Ints, Ints]:
     return np.divmod(np.arange(tracks * detections), max(detections, 1))
+
+
+_small_grid = lru_cache(maxsize=128)(_grid)
 
 
 def nearby_pairs(

@@ -38,12 +38,21 @@ _STARTS = 8  # pairs of opposite guesses
 _KNOWN_HEADING = 0.5**2  # a variance
 
 
+def batch_initiator(
+    settings: Settings, model: Model, estimator: Estimator
+) -> "BatchInitiator | None":
+    """None if no sensor needs one."""
+    own = BatchInitiator(settings, model, estimator)
+    return own if own.is_needed else None
+
+
 class BatchInitiator:
     """Keeps the windows, and starts a track again once its window locates it."""
 
     def __init__(self, settings: Settings, model: Model, estimator: Estimator):
         self._model, self._estimator, self._single = model, estimator, settings.targets == "single"
         self._observability = Observability(model)
+        self.is_needed = bool(self._observability.hard_sensors)
         self._places, space = self._observability.places, model.space
         self._heading = space.indices(["yaw"] if has_heading(space) else [])
         self._full = min(max(3 * space.size, 12), 24)  # sightings
@@ -55,7 +64,7 @@ class BatchInitiator:
         self, now: Snapshot, tracks: TrackSet, hits: Pairs, births: Births, scan: Detections
     ) -> tuple[TrackSet, Ints]:
         """`now` has the tracks as predicted. Also returns the keys of those that start again."""
-        if not self._observability.hard_sensors or not len(scan.z):
+        if not len(scan.z):
             return tracks, NO_KEYS
         table, belief = tracks
         if not self._observability.is_partial(scan):

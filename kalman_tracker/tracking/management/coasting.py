@@ -27,18 +27,23 @@ class Coasting:
         self._sigmas = PerClass(settings, "coast_sigma", settings.tracks.coast_sigma or np.inf)
         self._place = estimator.space.indices(("x", "y", "z"))
         self._size = estimator.space.indices(sizes(estimator.space.names))
+        self.judges_place = bool(settings.tracks.coast_sigma or self._sigmas.own or self._size)
 
     def published(self, snapshot: Snapshot, stamp: int) -> Mask:
         """The tracks to show at a stamp, which may be later than the snapshot's."""
         table = snapshot.tracks.table
         if self._single:
-            return table.confirmed & (stamp - snapshot.heard <= self._timeout)
-        times = self._times.of(table.classes)
-        if self._learns and (learned := snapshot.learned) and np.count_nonzero(table.misses):
-            own = learned.returns.of(learned.codes.of(table.classes, len(table.keys)))
-            times = np.where(times < 0, own, times)
-        recent = (table.misses == 0) | (table.seen >= stamp - times)
-        shown: Mask = table.confirmed & recent & (table.evidence >= 0.0)
+            is_heard = stamp - snapshot.heard <= self._timeout
+            return table.confirmed if is_heard else table.blank.confirmed
+        shown = table.confirmed
+        if np.count_nonzero(table.misses):
+            times = self._times.of(table.classes)
+            if self._learns and (learned := snapshot.learned):
+                own = learned.returns.of(learned.codes.of(table.classes, len(table.keys)))
+                times = np.where(times < 0, own, times)
+            shown = shown & ~(table.misses.astype(bool) & (table.seen < stamp - times))
+        if table.evidence is not table.blank.evidence:
+            shown = shown & (table.evidence >= 0.0)
         return shown if stamp == snapshot.stamp else shown & self._manager.in_time(table, stamp)
 
     def well_placed(self, belief: Belief, table: TrackTable, rows: Ints) -> Mask:
@@ -47,9 +52,7 @@ class Coasting:
         The belief is that of these rows of the table.
         """
         rules, misses = self._rules, table.misses[rows]
-        if not (rules.coast_sigma or self._sigmas.own or self._size) or not np.count_nonzero(
-            misses
-        ):
+        if not np.count_nonzero(misses):
             return all_true(len(misses))
         means, covariances = self._estimator.moments(belief)
         sigmas = np.sqrt(linalg.row_sums(linalg.diagonals(covariances).take(self._place, 1)))

@@ -8,7 +8,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from kalman_tracker.arrays import Ints, Mask
+from kalman_tracker.arrays import Ints, Mask, is_all, is_any
 from kalman_tracker.tracking.scan import Outcome
 from kalman_tracker.tracking.table import TrackTable
 
@@ -23,9 +23,10 @@ class IdCounter:
 
     def numbered(self, table: TrackTable) -> TrackTable:
         """The table with an id for every confirmed track; the same object if none was missing."""
-        rows = (table.confirmed & (table.ids == 0)).nonzero()[0]
-        if not len(rows):
+        is_missing = table.confirmed > table.ids.astype(bool)
+        if not is_any(is_missing):
             return table
+        rows = is_missing.nonzero()[0]
         known = [self._inherited.pop(name, 0) for name in table.identities[rows].tolist()]
         return table.with_rows(rows, ids=[id_ or self._take() for id_ in known])
 
@@ -81,6 +82,9 @@ def restored(
 
     `outcomes` has each of those scans' outcome before and after.
     """
+    is_unchanged = len(shown.keys) == len(table.keys) and is_all(shown.keys == table.keys)
+    if is_unchanged and not any(shown.identities) and not is_any(table.ids[shown.ids == 0] != 0):
+        return table.with_columns(ids=shown.ids)
     _, old, new = np.intersect1d(shown.keys, table.keys, assume_unique=True, return_indices=True)
     ids = np.zeros_like(table.ids)
     ids[new] = shown.ids[old]

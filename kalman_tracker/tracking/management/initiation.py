@@ -33,6 +33,9 @@ class Births(NamedTuple):
     over_limit: int = 0  # more would have started, but for `limits.tracks`
 
 
+_NO_BIRTHS = Births()
+
+
 def _from_one(scan: Detections, rows: Ints, x0: Floats, P0: Floats) -> Gaussians:
     z = scan.z.take(rows, axis=0)
     align_first(scan.sensor.settings, scan.h.space.names, z)
@@ -81,9 +84,11 @@ class Initiator:
         self, tracks: TrackSet, association: Association, scan: Detections, serial: int
     ) -> tuple[TrackSet, Births]:
         """Add a tentative track for each confident detection that no track has claimed."""
+        if len(association.claimed) == len(scan.z):
+            return tracks, _NO_BIRTHS
         is_found = self._single and any(tracks.table.confirmed[association.hits.tracks])
         if is_found or not scan.sensor.settings.starts_tracks:
-            return tracks, Births()
+            return tracks, _NO_BIRTHS
         free = ~scan.weak
         free[association.claimed] = False
         wanted = free.nonzero()[0]
@@ -109,7 +114,7 @@ class Initiator:
     ) -> TrackSet:
         table = blank_table(len(keys), self._voters)
         stamps, classes = table.born + stamp, table.classes if classes is None else classes
-        table = table._replace(keys=keys, born=stamps, seen=stamps, classes=classes)
+        table = table.with_columns(keys=keys, born=stamps, seen=stamps, classes=classes)
         return TrackSet(table, self._estimator.start_from(first, stamp, sources))
 
     def _first_states(self, scan: Detections, rows: Ints, x0: Floats, P0: Floats) -> Gaussians:

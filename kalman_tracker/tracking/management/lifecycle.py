@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kalman_tracker.arrays import Floats, Ints, Mask, all_true, to_nanoseconds
+from kalman_tracker.arrays import Floats, Ints, Mask, all_true, is_all, to_nanoseconds
 from kalman_tracker.filters.estimator import Estimator
 from kalman_tracker.models.model import Model
 from kalman_tracker.parameters.settings import Settings
@@ -77,7 +77,7 @@ class _ExistenceTest:
         proven = self._other(table, scan).proven & (existence >= _SURE_EXISTENCE)
         # Hits that have not raised a track's existence were clutter, so each one raises the bar.
         bar = np.minimum(_GIVEN_UP * 2.0 ** np.minimum(table.hits, 10), 1.0)
-        return _Verdict(table._replace(existence=existence), proven, existence >= bar * at_birth)
+        return _Verdict(table.with_columns(existence=existence), proven, existence >= bar * at_birth)
 
 
 def _are_separate(table: TrackTable, seen: Ints, scan: Detections) -> Mask:
@@ -95,7 +95,8 @@ class TrackManager:
     def __init__(self, settings: Settings, model: Model, estimator: Estimator):
         rules, by_score = settings.tracks, settings.tracks.confirm_evidence is not None
         test = _ScoreTest(settings) if by_score else _HitTest(settings)
-        self._test = _ExistenceTest(test) if is_probabilistic(settings) else test
+        self._by_existence = is_probabilistic(settings)
+        self._test = _ExistenceTest(test) if self._by_existence else test
         self._score = TrackScore(settings) if by_score else None
         self._merger = Merger(settings, estimator) if merges(settings) else None
         self._reacquisition = (
@@ -105,6 +106,9 @@ class TrackManager:
         self._several_sensors = len(settings.sensors) > 1
         self._tentative_timeout = to_nanoseconds(rules.tentative_timeout)
         self._timeouts = PerClass(settings, "timeout", rules.timeout, to_nanoseconds)
+        self._shortest_timeout = min(
+            self._tentative_timeout, self._timeouts.usual, *self._timeouts.own.values()
+        )
 
     def after_misses(
         self, tracks: TrackSet, missed: Ints, expected: Floats, scan: Detections
@@ -115,7 +119,7 @@ class TrackManager:
         flicker between one sensor's hit and another's miss.
         """
         table = tracks.table
-        if len(missed):
+        if self._several_sensors:
             missed = missed[answerable(table, scan, self._single)[missed]]
         if not len(missed):
             return tracks
@@ -135,33 +139,35 @@ class TrackManager:
         restarted = NO_KEYS
         if scan.sensor.settings.ambiguous_sides:
             tracks, restarted = box_sides.after_hits(tracks, hits, scan, self._estimator)
-        table, size = tracks.table, tracks.size
-        seen = np.concatenate((hits.tracks, np.arange(size - len(started), size)))
-        rows = np.concatenate((hits.detections, started))
+        table, seen, rows = tracks.table, hits.tracks, hits.detections
+        if len(started):
+            seen = np.concatenate((seen, np.arange(tracks.size - len(started), tracks.size)))
+            rows = np.concatenate((rows, started))
         counts = _are_separate(table, seen, scan)
         if self._score:
             table = self._score.after_hits(table, seen, scan, rows, hits, counts)
         tracks = TrackSet(record_hits(table, seen, scan, rows, counts), tracks.belief)
         if self._reacquisition:
             tracks = self._reacquisition.after_hits(tracks, seen, hits, scan)
-        is_hit = np.zeros(size, dtype=bool)
-        is_hit[seen] = True
+        hit_keys = table.keys[seen]
         if self._merger:
             tracks, distinct, merged = self._merger.merge(tracks, scan.stamp)
-            restarted = np.append(restarted, merged)
-            tracks, is_hit = tracks.where(distinct), is_hit[distinct]
-        return self.without_diverged(self._judge(tracks, is_hit, scan)), restarted
+            tracks, restarted = tracks.where(distinct), np.append(restarted, merged)
+        if self._by_existence or not is_all(tracks.table.confirmed):
+            tracks = self._judge(tracks, hit_keys, scan)
+        return self.without_diverged(tracks), restarted
 
-    def _judge(self, tracks: TrackSet, is_hit: Mask, scan: Detections) -> TrackSet:
+    def _judge(self, tracks: TrackSet, hit_keys: Ints, scan: Detections) -> TrackSet:
         table, proven, viable = self._test(tracks.table, scan)
         confirmed = table.confirmed | proven
         keep = confirmed | viable
-        contest = self._reacquisition and self._reacquisition.contest(table, proven, is_hit, scan)
-        if contest:
+        if self._reacquisition and (
+            contest := self._reacquisition.contest(table, proven, hit_keys, scan)
+        ):
             confirmed = np.where(contest.challengers, contest.winners, confirmed)
             keep = (confirmed | viable) & ~contest.losers
             table = contest.table
-        return TrackSet(table._replace(confirmed=confirmed), tracks.belief).where(keep)
+        return TrackSet(table.with_columns(confirmed=confirmed), tracks.belief).where(keep)
 
     @staticmethod
     def presume(tracks: TrackSet) -> TrackSet:
@@ -178,7 +184,11 @@ class TrackManager:
 
     def without_timed_out(self, tracks: TrackSet, stamp: int) -> TrackSet:
         """A single target and its challengers stay, or a slow sensor could never prove a jump."""
-        return tracks if self._single else tracks.where(self.in_time(tracks.table, stamp))
+        seen = tracks.table.seen
+        if self._single or not len(seen):
+            return tracks
+        may_be_due = stamp - seen.item(seen.argmin()) > self._shortest_timeout
+        return tracks.where(self.in_time(tracks.table, stamp)) if may_be_due else tracks
 
     def without_diverged(self, tracks: TrackSet) -> TrackSet:
         """A model can overflow, or leave its domain. That ends the track, and nothing else."""

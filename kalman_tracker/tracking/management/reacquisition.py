@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kalman_tracker.arrays import Ints, Mask, Texts
+from kalman_tracker.arrays import Ints, Mask, Texts, is_all
 from kalman_tracker.filters.beliefs import take
 from kalman_tracker.filters.estimator import Estimator
 from kalman_tracker.models.model import Model, Sensor
@@ -73,7 +73,7 @@ class Reacquisition:
         """Take the sensor's vote. `seen` are the tracks of `hits`, and the new ones."""
         if not self._vote or not len(seen):
             return tracks
-        tracks = tracks._replace(table=self._vote.after_hits(tracks.table, seen, scan))
+        tracks = TrackSet(self._vote.after_hits(tracks.table, seen, scan), tracks.belief)
         if not (challenge := self._challenge(tracks.table)):
             return tracks
         _, challengers, holders = challenge
@@ -84,12 +84,13 @@ class Reacquisition:
         return tracks._replace(table=table)
 
     def contest(
-        self, table: TrackTable, proven: Mask, hit: Mask, scan: Detections
+        self, table: TrackTable, proven: Mask, hit_keys: Ints, scan: Detections
     ) -> Contest | None:
         """None without a challenger. `proven` are the tracks that pass the confirmation test."""
         if not (challenge := self._challenge(table)):
             return None
         names, challengers, holders = challenge
+        hit = rows_of(table.keys, hit_keys) >= 0
         vacant, has_say = holders < 0, self._has_say[table.seen_by, scan.sensor.index]
         losers = challengers & ~vacant & hit[holders] & has_say
         if self._young_yields:
@@ -114,9 +115,9 @@ class Reacquisition:
 
     def _challenge(self, table: TrackTable) -> tuple[Texts, Mask, Ints] | None:
         """Each track's target, whether it is a challenger, and the row of its holder or -1."""
-        size = len(table.keys)
-        if np.count_nonzero(table.confirmed) == size:
+        if is_all(table.confirmed):
             return None
+        size = len(table.keys)
         names = np.full(size, _THE_TARGET, dtype=object) if self._single else table.identities
         challengers = ~table.confirmed & (names != "")
         if not challengers.any():
