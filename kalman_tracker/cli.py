@@ -11,6 +11,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 from kalman_tracker.errors import TrackerError
+from kalman_tracker.threads import limit_blas_threads
 
 # Each has a module of its name in offline/commands/, which is imported only when it is used.
 COMMANDS = {
@@ -70,6 +71,7 @@ def _termination_as_interrupt() -> Iterator[None]:
 
 def main(words: Sequence[str] | None = None) -> int:
     """Run a command, and return the exit code."""
+    limit_blas_threads()
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a name that the terminal cannot show
     try:

@@ -4,14 +4,13 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 
-import numpy as np
-
 from kalman_tracker.arrays import Floats, Ints, Mask, all_true
 from kalman_tracker.filters import chi_square, mixtures
 from kalman_tracker.filters.beliefs import Belief, Gaussians
 from kalman_tracker.models.geometry.space import Space
 from kalman_tracker.models.motion.base import TimeStep
 from kalman_tracker.models.sensors.base import MeasurementFunction
+from kalman_tracker.small_blas import sum_of_squares
 
 Source = tuple[MeasurementFunction, Floats]  # with its R
 
@@ -67,7 +66,7 @@ class Estimator(ABC):
 
     def is_finite(self, belief: Belief) -> Mask:
         """The tracks whose mean and covariance hold nothing but numbers."""
-        if math.isfinite(sum(map(np.vdot, belief, belief))):  # spares a mixture its moments
+        if math.isfinite(sum(map(sum_of_squares, belief))):  # spares a mixture its moments
             return all_true(len(belief.means))
         return self.moments(belief).are_finite()
 

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kalman_tracker.arrays import Floats, Ints, is_all, is_any
+from kalman_tracker.small_blas import product
 
 _LAPACK_UP_TO = 160  # entries in a batch of 2x2 matrices
 _ADJUGATE, _ADJUGATE_SIGNS = np.array([3, 1, 2, 0]), np.array([1.0, -1.0, -1.0, 1.0])
@@ -43,8 +44,7 @@ def has_cancelled(after: Floats, before: Floats) -> bool:
 
 def row_sums(values: Floats) -> Floats:
     """(..., n) -> (...). A product sums a short axis several times faster than `sum` does."""
-    sums: Floats = values.dot(_ones(values.shape[-1]))
-    return sums
+    return product(values, _ones(values.shape[-1]))
 
 
 def apply(matrices: Floats, vectors: Floats) -> Floats:
@@ -83,7 +83,7 @@ def propagate(A: Floats, P: Floats, Q: Floats) -> Floats:
     if A.ndim > 2 or n > _KRONECKER_UP_TO:
         return symmetric(sandwich(A, P) + Q)
     _, _, upper, mirrored = _kronecker(n)
-    triangles = P.reshape(len(P), n * n).dot(_kronecker_product(A.tobytes(), n))
+    triangles = product(P.reshape(len(P), n * n), _kronecker_product(A.tobytes(), n))
     triangles += Q.reshape(-1, n * n).take(upper, 1)
     result: Floats = triangles.take(mirrored, 1)
     return result
@@ -101,8 +101,7 @@ def times(A: Floats, B: Floats) -> Floats:
     """A B, as one product over the whole batch if B is a single matrix."""
     if B.ndim == 2 and A.ndim == 3 and len(A) > _FEW:
         (count, rows, inner), columns = A.shape, B.shape[1]
-        product: Floats = A.reshape(-1, inner).dot(B).reshape(count, rows, columns)
-        return product
+        return product(A.reshape(-1, inner), B).reshape(count, rows, columns)
     return A @ B
 
 
@@ -119,9 +118,9 @@ def _determinants_of_2x2(S: Floats) -> Floats | None:
     """
     if S.shape[-1] != 2:
         return None
-    product = S[..., 0, 0] * S[..., 1, 1]
-    determinants: Floats = product - S[..., 0, 1] * S[..., 1, 0]
-    return None if is_any(determinants <= 1e-6 * abs(product)) else determinants
+    main = S[..., 0, 0] * S[..., 1, 1]
+    determinants: Floats = main - S[..., 0, 1] * S[..., 1, 0]
+    return None if is_any(determinants <= 1e-6 * abs(main)) else determinants
 
 
 def solve(S: Floats, B: Floats) -> Floats:

@@ -1,18 +1,18 @@
 """The `tracker_node` executable."""
 
 import gc
-import os
 import signal
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from importlib.util import find_spec
 
+from kalman_tracker.threads import limit_blas_threads
+
 # Between the launch file and the node. Under the option, a failed autostart ends the process.
 SUPERVISED = "--supervised"
 STARTED, FAILED = "The tracker has started.", "The tracker cannot start. "
 
-_THREAD_LIMITS = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS")
 _STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
 
 
@@ -32,9 +32,7 @@ def stop_requests() -> Iterator[Callable[[], bool]]:
 
 def main() -> int:
     """Run the node until it is told to stop, and return the exit code."""
-    # Small matrices gain nothing from BLAS threads, which spin. NumPy reads these on import.
-    for name in _THREAD_LIMITS:
-        os.environ.setdefault(name, "1")
+    limit_blas_threads()
     if find_spec("rclpy") is None:
         print(
             "tracker_node needs ROS 2: source your distribution's setup file, or install the "

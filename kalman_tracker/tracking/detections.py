@@ -13,6 +13,7 @@ from kalman_tracker.models.model import Sensor
 from kalman_tracker.models.sensors.base import MeasurementFunction
 from kalman_tracker.models.sensors.landmarks import Mapped
 from kalman_tracker.parameters.settings import Settings
+from kalman_tracker.small_blas import sum_of_squares
 from kalman_tracker.tracking.measurement_noise import MeasurementNoise
 from kalman_tracker.tracking.per_class import PerClass
 from kalman_tracker.tracking.scan import CARRIED, LARGEST_VALUE, Scan
@@ -186,7 +187,7 @@ def _usable_rows(
     scan: Scan, z: Floats, R: Floats, wanted: Mask | None, min_score: float | None
 ) -> tuple[Ints, int]:
     """The detections to use, and how many wanted ones are valid whatever their score."""
-    is_small = np.vdot(z, z) < LARGEST_VALUE
+    is_small = sum_of_squares(z) < LARGEST_VALUE
     valid = all_true(len(z)) if is_small else linalg.row_sums(np.abs(z)) < LARGEST_VALUE
     if wanted is not None:
         valid = valid & wanted

@@ -12,6 +12,7 @@ from kalman_tracker.arrays import NANOSECONDS, Floats, Ints, Mask, Texts, is_all
 from kalman_tracker.filters.beliefs import Belief, Gaussians, take
 from kalman_tracker.models.geometry import derived
 from kalman_tracker.models.motion.base import MotionModel
+from kalman_tracker.small_blas import sum_of_squares
 from kalman_tracker.tracking.learning.variance_factor import rescaled
 from kalman_tracker.tracking.scan import CARRIED
 from kalman_tracker.tracking.step import Stepper
@@ -153,7 +154,7 @@ class View(NamedTuple):
         with np.errstate(all="ignore"):
             for start, end in pairwise([self.stamp, *self._horizon()]):
                 means = motion.move(means, (end - start) / NANOSECONDS, self.snapshot.control)
-                if not math.isfinite(np.vdot(means, means)):
+                if not math.isfinite(sum_of_squares(means)):
                     break
                 ahead.append(without_negative_sizes(motion.space.names, means))
         return ahead

@@ -10,6 +10,7 @@ from kalman_tracker.arrays import Floats
 from kalman_tracker.models.expressions.jacobians import VectorFunction
 from kalman_tracker.models.expressions.matrices import MatrixOfTime
 from kalman_tracker.models.geometry.space import Space, numeric_jacobian
+from kalman_tracker.small_blas import product
 
 
 class MotionModel(ABC):
@@ -92,7 +93,7 @@ class LinearMotion(MotionModel):
         self.space, self.F, self.Q, self.G = space, F, Q, G
 
     def move(self, points: Floats, dt: float, control: Floats) -> Floats:
-        moved: Floats = points.dot(self.F(dt).T) if points.ndim == 2 else points @ self.F(dt).T
+        moved: Floats = product(points, self.F(dt).T) if points.ndim == 2 else points @ self.F(dt).T
         if self.G is not None:
             moved += self.G(dt) @ control
         return self.space.wrap(moved)

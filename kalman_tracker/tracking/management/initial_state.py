@@ -15,6 +15,7 @@ from kalman_tracker.models.sensors.anchors import Ranges
 from kalman_tracker.models.sensors.base import MeasurementFunction, Selection
 from kalman_tracker.models.sensors.polar import Polar
 from kalman_tracker.models.sensors.sensor_frame import POSITION
+from kalman_tracker.small_blas import product
 
 _ITERATIONS = 30
 _EXACT = 1e-18  # stands in for a variance of 0, which has no inverse
@@ -42,7 +43,7 @@ def from_one(h: MeasurementFunction, z: Floats, R: Floats, x0: Floats, P0: Float
 def _replaced(measured: Selection, z: Floats, R: Floats, x0: Floats, P0: Floats) -> Gaussians:
     """H holds only 0 and 1, so these products are exact, and quicker than indexing."""
     H = measured.H
-    means = measured.state.wrap(z.dot(H) + x0 * measured.unmeasured)
+    means = measured.state.wrap(product(z, H) + x0 * measured.unmeasured)
     P = (H.T @ R @ H if R.ndim == 3 else H.T.dot(R).dot(H)) + P0 * measured.both_unmeasured
     return Gaussians(means, P if P.ndim == 3 else P[None].repeat(len(z), 0))
 
