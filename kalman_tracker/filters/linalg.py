@@ -11,6 +11,7 @@ from kalman_tracker.small_blas import product
 
 _LAPACK_UP_TO = 160  # entries in a batch of 2x2 matrices
 _ADJUGATE, _ADJUGATE_SIGNS = np.array([3, 1, 2, 0]), np.array([1.0, -1.0, -1.0, 1.0])
+_ELIMINATION_FROM = 128  # matrices
 _KRONECKER_UP_TO = 6  # states; up to here, one product with kron(A, A) beats two with A
 _FEW = 16  # matrices, for which reshaping costs more than it saves
 _LOG_TWO_PI = math.log(2 * math.pi)
@@ -123,6 +124,23 @@ def _determinants_of_2x2(S: Floats) -> Floats | None:
     return None if is_any(determinants <= 1e-6 * abs(main)) else determinants
 
 
+def _eliminated(S: Floats, B: Floats) -> Floats | None:
+    """Gaussian elimination, a row of all matrices at a time. A covariance needs no pivoting.
+
+    None unless all are far from singular. Some OpenBLAS start their threads for each LAPACK call.
+    """
+    size = S.shape[-1]
+    rows = np.concatenate([S, B], axis=2).transpose(1, 2, 0).copy()  # (m, m + k, N)
+    for i in range(size):
+        if not is_all(rows[i, i] > 1e-6 * abs(S[:, i, i])):
+            return None
+        rows[i, i + 1 :] /= rows[i, i]
+        rows[i + 1 :, i + 1 :] -= rows[i + 1 :, i, None] * rows[i, i + 1 :]
+    for i in range(size - 1, 0, -1):
+        rows[:i, size:] -= rows[:i, i, None] * rows[i, size:]
+    return rows[:, size:].transpose(2, 0, 1).copy()
+
+
 def solve(S: Floats, B: Floats) -> Floats:
     """X of S X = B for covariances S (..., m, m), by least squares where S is singular."""
     if (variances := variances_if_diagonal(S)) is not None:
@@ -131,6 +149,9 @@ def solve(S: Floats, B: Floats) -> Floats:
         adjugates = S.reshape(-1, 4).take(_ADJUGATE, axis=1) * _ADJUGATE_SIGNS
         solved: Floats = (adjugates / determinants.reshape(-1, 1)).reshape(S.shape) @ B
         return solved
+    is_large = S.ndim == 3 and len(S) >= _ELIMINATION_FROM and B.shape[:-1] == S.shape[:-1]
+    if is_large and (eliminated := _eliminated(S, B)) is not None:
+        return eliminated
     try:
         return np.asarray(np.linalg.solve(S, B), dtype=float)
     except np.linalg.LinAlgError:

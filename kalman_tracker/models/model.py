@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -45,7 +46,7 @@ class Sensor:
     bias: Bias
     grounded_within: float | None = None  # see `Polar`; until a height has been measured
 
-    @property
+    @cached_property
     def fields(self) -> tuple[str, ...]:
         return self.settings.fields
 
@@ -53,7 +54,7 @@ class Sensor:
     def in_sensor_frame(self) -> bool:
         return self.measurement.in_sensor_frame
 
-    @property
+    @cached_property
     def needs_camera(self) -> bool:
         return self.measurement.needs_camera
 

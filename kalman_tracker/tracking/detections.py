@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from kalman_tracker.arrays import Floats, Ints, Mask, Texts, all_true, is_all
+from kalman_tracker.arrays import Floats, Ints, Mask, Texts, all_true, is_all, is_any
 from kalman_tracker.errors import InputError
 from kalman_tracker.filters import linalg
 from kalman_tracker.models.model import Sensor
@@ -114,6 +114,7 @@ class Preprocessor:
         # A sensor that works in its own frame leaves its poses there, so only sizes can be carried.
         own_frame = ("z", "roll", "pitch", "yaw") if sensor.in_sensor_frame else ()
         pixels = ("width", "height") if model.in_pixels else ()
+        self._usual_h = self.noise.function(sensor.viewpoint, None)
         self._carried = frozenset(CARRIED).difference(own_frame, pixels, model.state.names)
 
     def detections(self, scan: Scan, earlier: ScoreRange = _NO_SCORES) -> Detections:
@@ -173,7 +174,8 @@ class Preprocessor:
                 f"sensors.{sensor.name}.intrinsics is not set."
             )
         z = field_matrix(scan, sensor.fields, self._limit)
-        h = self.noise.function(viewpoint, scan.rotated_by)
+        is_usual = scan.viewpoint is scan.rotated_by is None
+        h = self._usual_h if is_usual else self.noise.function(viewpoint, scan.rotated_by)
         z = h.measurement.clipped(self.noise.offset(z, scan.rotated_by, -1.0), viewpoint)
         if scan.measured is not None and not is_all(scan.measured):
             if len(fields := scan.measured.nonzero()[0]):
@@ -216,10 +218,15 @@ def _is_covariance(R: Floats) -> Mask:
 
 
 def _carried(scan: Scan, names: frozenset[str], rows: Ints) -> Floats:
-    values = np.empty((len(rows), len(CARRIED)))
-    for index, name in enumerate(CARRIED):
-        values[:, index] = _taken(scan.columns[name], rows) if name in names else np.nan
-    return np.where(np.isinf(values), np.nan, values)
+    places = [place for place, name in enumerate(CARRIED) if name in names]
+    values = np.empty((len(scan.columns[CARRIED[places[0]]]), len(CARRIED)))
+    values.fill(np.nan)
+    for place in places:
+        values[:, place] = scan.columns[CARRIED[place]]
+    if is_any(infinite := np.isinf(values)):
+        values[infinite] = np.nan
+    taken: Floats = _taken(values, rows)
+    return taken
 
 
 def _taken(values: Any, rows: Ints) -> Any:

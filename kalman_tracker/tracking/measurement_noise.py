@@ -92,14 +92,19 @@ class MeasurementNoise:
         self._isotropic = sensor.in_sensor_frame or all(
             R is None or is_isotropic(sensor.fields, R) for R in (sensor.R, *by_class.values())
         )
+        self._is_constant = self._isotropic and not (
+            by_class or self._unit or sensor.settings.score_noise
+        )
 
     def of(
         self, scan: Scan, names: tuple[str, ...], z: Floats, scores: Floats | None
     ) -> tuple[Floats, Floats | None]:
         """R over the fields that a scan has measured, and each detection's noise unit."""
-        units = noise_units(self._unit, names, z)
+        units = noise_units(self._unit, names, z) if self._unit else None
         if scan.noise is not None:
             R = self.completed(scan)
+        elif self._R is not None and self._is_constant:
+            R = self._R.usual
         elif self._R is not None:
             if scores is not None and scan.unscored is not None:
                 scores = np.where(scan.unscored, 0.5, scores)
@@ -152,7 +157,7 @@ class MeasurementNoise:
         """The scan's own covariance. Without an R to fill a gap, it is NaN for that detection."""
         assert scan.noise is not None
         gaps = scan.unstated
-        if gaps is None or not gaps.any():
+        if gaps is None or not np.count_nonzero(gaps):
             return scan.noise
         if self._sensor.R is not None:
             return scan.noise + linalg.sandwich(

@@ -15,9 +15,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kalman_tracker.arrays import NANOSECONDS, Floats, Ints
+from kalman_tracker.arrays import NANOSECONDS, Floats, Ints, is_any
 from kalman_tracker.filters import linalg
 from kalman_tracker.filters.beliefs import take
+from kalman_tracker.models.geometry.space import Space
 from kalman_tracker.models.motion.modes import ModeSet
 from kalman_tracker.models.sensors.landmarks import Mapped
 from kalman_tracker.tracking.detections import Detections
@@ -57,37 +58,48 @@ class RecentScans(NamedTuple):
         stamps, scans, log_odds, is_jittered = self
         if not stamps:
             return RecentScans((scan.stamp,), (scan,)), scan
-        gap, period = scan.stamp - stamps[-1], (stamps[-1] - stamps[0]) // max(len(stamps) - 1, 1)
-        recent, last = self, scans[-1]
+        recent, last, gap = self, scans[-1], scan.stamp - stamps[-1]
         if gap >= 0:
             if len(stamps) > 1 and scan.stamp > stamps[-2]:
-                log_odds += _log_ratio((scans[0], last, scan), stepper, now)
-                log_odds = min(max(log_odds, 0.0), 2 * _PROOF)
-                is_jittered = log_odds >= _PROOF or (is_jittered and log_odds > 0)
-            has_paused = len(stamps) == _STAMPS and gap > _PAUSE * period
-            stamps = (scan.stamp,) if has_paused else (*stamps[1 - _STAMPS :], scan.stamp)
+                ratio = _log_ratio((scans[0], last, scan), stepper, now)
+                if ratio:
+                    log_odds = min(max(log_odds + ratio, 0.0), 2 * _PROOF)
+                    is_jittered = log_odds >= _PROOF or (is_jittered and log_odds > 0)
+            has_paused = len(stamps) == _STAMPS and gap > _PAUSE * self.period()
+            stamps = (scan.stamp,) if has_paused else stamps[1 - _STAMPS :] + (scan.stamp,)
             recent = RecentScans(stamps, (last, scan), log_odds, is_jittered)
         z = last.z
         repeats = z.size == scan.z.size <= _MOST_COMPARED and z.tobytes() == scan.z.tobytes()
+        bunched, jitter = self._doubts(recent, scan) if log_odds or 0 < gap < _BRIEF else (0, 0.0)
+        if repeats or bunched or jitter:
+            scan = scan._replace(repeats=repeats, bunched=bunched, jitter=jitter)
+        return recent, scan
+
+    def period(self) -> int:
+        """The mean gap between the stamps; 0 if there is none."""
+        return (self.stamps[-1] - self.stamps[0]) // (len(self.stamps) - 1 or 1)
+
+    def _doubts(self, recent: "RecentScans", scan: Detections) -> tuple[int, float]:
+        """`Detections.bunched` and `jitter`, of the scan that has led to `recent`."""
+        stamps, _, log_odds, is_jittered = recent
+        gap, period = scan.stamp - self.stamps[-1], self.period()
         is_suspect = log_odds > _PROOF / 3
-        is_sudden = 0 < gap < min(_BUNCHED, period // 10)
+        is_sudden = 0 < gap < _BUNCHED and gap < period // 10
         is_brief = log_odds > 0 and 0 < gap < min(_BRIEF, period // 2)
         # Until a rate has shown itself, the first burst looks like a very fast sensor.
         is_first_burst = (
             len(stamps) <= _LONGEST_BURST
             and 0 < gap < _BRIEF
-            and (gap < _BUNCHED or _has_leapt(last, scan))
+            and (gap < _BUNCHED or _has_leapt(self.scans[-1], scan))
         )
         # Tracks from before the proof have trusted the stamps, and must show that they survive it.
         is_uneven = log_odds > self.log_odds or 0 < gap < period // 2
         is_emerging = is_suspect and is_uneven and log_odds < 2 * _PROOF
         is_bunched = is_sudden or is_brief or is_first_burst
         bunched = scan.stamp - stamps[0] if is_emerging else gap * is_bunched
-        if not (repeats or bunched or is_jittered):
-            return recent, scan
         # The first stall would be over before the proof is complete.
-        jitter = _jitter(stamps) if is_jittered or (is_suspect and is_bunched) else 0.0
-        return recent, scan._replace(repeats=repeats, bunched=bunched, jitter=jitter)
+        needs_jitter = is_jittered or (is_suspect and is_bunched)
+        return bunched, _jitter(stamps) if needs_jitter else 0.0
 
 
 def _follow_on(*scans: Detections) -> bool:
@@ -103,22 +115,29 @@ def _sample(scan: Detections) -> Floats:
 
 
 def _sigmas(scan: Detections) -> Floats:
-    sigmas: Floats = np.sqrt(np.atleast_2d(linalg.diagonals(scan.R)).mean(axis=0)) + 1e-150
+    variances = linalg.diagonals(scan.R)
+    sigmas: Floats = np.sqrt(variances if variances.ndim == 1 else variances.mean(axis=0)) + 1e-150
     return sigmas
 
 
-def _nearest(points: Floats, others: Floats, scan: Detections) -> tuple[Ints, Floats]:
-    """The row of the nearest other to each point, and the way there in the scan's sigmas."""
-    offsets = scan.h.space.subtract(others[None], points[:, None]) / _sigmas(scan)
+def _nearest(points: Floats, others: Floats, space: Space, sigmas: Floats) -> tuple[Ints, Floats]:
+    """The row of the nearest other to each point, and the way there in sigmas."""
+    if len(others) == 1:
+        return np.zeros(len(points), np.int64), space.subtract(others, points) / sigmas
+    offsets = space.subtract(others[None], points[:, None]) / sigmas
     rows = np.fmin((offsets**2).sum(axis=2), np.inf).argmin(axis=1)  # NaN is out of view
     return rows, offsets[np.arange(len(points)), rows]
+
+
+def _lengths(vectors: Floats) -> Floats:
+    return np.sqrt(linalg.row_sums(vectors * vectors))
 
 
 def _has_leapt(last: Detections, scan: Detections) -> bool:
     """Whether the targets have moved by more than noise. If not, a short gap does no harm."""
     if not _follow_on(last, scan):
         return False
-    steps = np.linalg.norm(_nearest(_sample(scan), last.z, scan)[1], axis=1)
+    steps = _lengths(_nearest(_sample(scan), last.z, scan.h.space, _sigmas(scan))[1])
     return bool(np.median(steps) > _TELLING * math.sqrt(2))
 
 
@@ -129,9 +148,10 @@ def _is_plausible(
     if not now.tracks.size:
         return True
     scan, moments = scans[-1], stepper.estimator.moments
-    rows, _ = _nearest(points, scan.h.measure(moments(now.tracks.belief).means), scan)
-    belief, table = take(now.tracks.belief, rows), take(now.tracks.table, rows)
     motion, sigmas = scan.sensor.motion, _sigmas(scan)
+    expected = scan.h.measure(moments(now.tracks.belief).means)
+    rows, _ = _nearest(points, expected, scan.h.space, sigmas)
+    belief, table = take(now.tracks.belief, rows), now.tracks.table.taken(rows)
     # The modes' average would rule out what a rare, agile one allows.
     for mode in motion.modes.values() if isinstance(motion, ModeSet) else [motion]:
         first, second = (
@@ -155,13 +175,14 @@ def _log_ratio(scans: _Triple, stepper: Stepper, now: Snapshot) -> float:
     w = (second.stamp - first.stamp) / (third.stamp - first.stamp)
     if abs(w - 0.5) < _UNEVEN or not _follow_on(*scans):
         return 0.0
-    sample = _sample(second)
-    back, ahead = _nearest(sample, first.z, third)[1], _nearest(sample, third.z, third)[1]
-    apart = abs(w - 0.5) * np.linalg.norm(ahead - back, axis=1)
-    if not (telling := apart > _TELLING).any():
+    sample, space, sigmas = _sample(second), third.h.space, _sigmas(third)
+    _, back = _nearest(sample, first.z, space, sigmas)
+    _, ahead = _nearest(sample, third.z, space, sigmas)
+    apart = abs(w - 0.5) * _lengths(ahead - back)
+    if not is_any(telling := apart > _TELLING):
         return 0.0
     # 0 is half way, and 1 is as far from there as from the other place. Noise allows no less.
-    off = np.maximum(np.linalg.norm(ahead + back, axis=1)[telling], 1.0) / apart[telling]
+    off = np.maximum(_lengths(ahead + back)[telling], 1.0) / apart[telling]
     if (typical := float(np.sort(off)[len(off) // 2])) < 1.0:
         bends = ((1 - w) * back + w * ahead)[telling]
         with np.errstate(all="ignore"):

@@ -59,7 +59,8 @@ def to_tracks(
 def _carried(
     names: tuple[str, ...], table: TrackTable, rows: Ints, carried: frozenset[str]
 ) -> dict[str, Floats]:
-    extras = {name: table.carried[rows, i] for i, name in enumerate(CARRIED) if name in carried}
+    columns = table.carried.take(rows, 0).T.copy()
+    extras = {name: columns[i] for i, name in enumerate(CARRIED) if name in carried}
     for name in derived.sizes((*names, *extras)):
         if name in extras:
             extras[name] = np.maximum(extras[name], 0.0)

@@ -98,7 +98,7 @@ class Calibration(NamedTuple):
         settled = np.zeros((2, episode.classes, len(rows)))
         settled[0, episode.codes[hit], hit] = shares
         settled[1, episode.codes[broken], broken] = 1.0
-        lasted, broke = settled @ trials.weights
+        lasted, broke = np.einsum("scn,nk->sck", settled, trials.weights)  # see `small_blas`
         lasted += kept * grown(self.lasted, episode.classes)
         broke += kept * grown(self.broke, episode.classes)
         trials.weights[hit] *= 1 - shares[:, None]

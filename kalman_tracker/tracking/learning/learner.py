@@ -112,7 +112,7 @@ class Learner:
         table = tracks.table
         factors = learned.agility.factors(learned.codes.of(table.classes, tracks.size))
         factors = np.where(np.isnan(self._Q_scales.of(table.classes)), factors, 1.0)
-        return TrackSet(table._replace(agility=factors), tracks.belief)
+        return TrackSet(table.with_columns(agility=factors), tracks.belief)
 
     def in_use(self, learned: Learned, sensor: str) -> dict[str, dict[str, float]]:
         """By class, the learned values of the keys that the file does not state."""

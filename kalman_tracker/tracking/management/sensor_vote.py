@@ -42,6 +42,11 @@ class Ballots(NamedTuple):
         """Views, through which `backed` can be written."""
         return Ballots(*backed.reshape(len(backed), len(Ballots._fields), -1).swapaxes(0, 1))
 
+    @staticmethod
+    def of_sensor(backed: Ints, index: int) -> Ints:
+        """A view of one sensor's parts, as (5, N)."""
+        return backed[:, index :: backed.shape[1] // len(Ballots._fields)].T
+
 
 class SensorVote:
     """Keeps the table's `backed`. `holders` has the row of each track's holder."""
@@ -54,11 +59,11 @@ class SensorVote:
     def after_hits(self, table: TrackTable, seen: Ints, scan: Detections) -> TrackTable:
         """Note which tracks the scan backs."""
         backed = table.backed.copy()
-        runs, _, hit, changed, _ = (part[:, scan.sensor.index] for part in Ballots.of(backed))
+        runs, _, hit, changed, _ = Ballots.of_sensor(backed, scan.sensor.index)
         if not scan.repeats:
             changed[seen[hit[seen] > NEVER]] = scan.stamp
         runs[seen], hit[seen] = np.maximum(runs[seen], 0) + 1, scan.stamp
-        return table._replace(backed=backed)
+        return table.with_columns(backed=backed)
 
     def after_objections(
         self, tracks: TrackSet, challengers: Ints, upheld: Pairs, scan: Detections
@@ -70,7 +75,7 @@ class SensorVote:
         apart = np.maximum((offsets / _TOLD_APART) ** 2, linalg.diagonals(spread))
         is_coarse = (apart <= linalg.diagonals(upheld.R)).all(axis=1)
         backed = tracks.table.backed.copy()
-        runs, objections, *_ = (part[:, scan.sensor.index] for part in Ballots.of(backed))
+        runs, objections, *_ = Ballots.of_sensor(backed, scan.sensor.index)
         runs[challengers] = 0
         objections[challengers] = np.where(is_coarse, 0, np.maximum(objections[challengers], 0) + 1)
         return tracks.table._replace(backed=backed)
