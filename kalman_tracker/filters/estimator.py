@@ -66,9 +66,10 @@ class Estimator(ABC):
 
     def is_finite(self, belief: Belief) -> Mask:
         """The tracks whose mean and covariance hold nothing but numbers."""
-        if math.isfinite(sum(map(sum_of_squares, belief))):  # spares a mixture its moments
-            return all_true(len(belief.means))
-        return self.moments(belief).are_finite()
+        for column in belief:  # this spares a mixture its moments
+            if not math.isfinite(sum_of_squares(column)):
+                return self.moments(belief).are_finite()
+        return all_true(len(belief.means))
 
     @abstractmethod
     def predict(self, belief: Belief, step: TimeStep) -> Belief:

@@ -1,5 +1,6 @@
 """The Kalman filter. With Jacobians for F and H, the same equations are the extended one."""
 
+from collections.abc import Callable
 from functools import cache
 
 import numpy as np
@@ -64,15 +65,20 @@ def correct_states(measured: Selection, belief: Gaussians, z: Floats, R: Floats)
     The Joseph form is taken in two steps: A = P - K H P, and then A - (A H' - K R) K'.
     """
     (x, P), fields = belief, measured.indices
-    innovations, HP = measured.space.subtract(z, x.take(fields, 1)), P.take(fields, 1)
-    K_transposed = linalg.solve(HP.take(fields, 2) + R, HP)
-    K = K_transposed.swapaxes(1, 2).copy()
-    means = measured.state.add(x, linalg.apply(K, innovations))
-    result = P - K @ HP
-    result -= (result.take(fields, 2) - K @ R) @ K_transposed
-    if linalg.has_cancelled(result, P):
-        return Gaussians(means, joseph(P, K, measured.H, R))
-    return Gaussians(means, symmetric(result))
+    innovations = measured.space.subtract(z, x.take(fields, 1))
+    matmul: Callable[[Floats, Floats], Floats] = np.matmul
+    if len(x) == 1:  # plain matrices multiply in a third of the time of a batch of one
+        P, R, matmul = P[0], R[0] if R.ndim == 3 else R, np.ndarray.dot
+    else:
+        innovations = innovations[:, None]
+    HP = P.take(fields, -2)
+    K_transposed = linalg.solve(HP.take(fields, -1) + R, HP)
+    K = K_transposed.swapaxes(-1, -2).copy()
+    means = measured.state.add(x, matmul(innovations, K_transposed).reshape(x.shape))
+    result = P - matmul(K, HP)
+    result -= matmul(result.take(fields, -1) - matmul(K, R), K_transposed)
+    result = joseph(P, K, measured.H, R) if linalg.has_cancelled(result, P) else symmetric(result)
+    return Gaussians(means, result.reshape(belief.covariances.shape))
 
 
 def tangent(

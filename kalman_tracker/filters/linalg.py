@@ -190,7 +190,8 @@ def log_densities(distances: Floats, S: Floats) -> Floats:
     else:
         # The floor gives an exact measurement of an exact state a finite density.
         log_determinants = np.maximum(np.linalg.slogdet(S)[1], -1000.0)
-    return -0.5 * (distances + log_determinants + S.shape[-1] * _LOG_TWO_PI)
+    logs: Floats = -0.5 * (distances + log_determinants + S.shape[-1] * _LOG_TWO_PI)
+    return logs
 
 
 def gaussian_terms(innovations: Floats, S: Floats) -> tuple[Floats, Floats]:

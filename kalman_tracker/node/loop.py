@@ -5,8 +5,10 @@ does. So messages are taken here, and the executor runs only when a service is c
 rclpy timer would never fire: the session keeps its own periodic tasks.
 """
 
+import time
 import traceback
 from collections.abc import Callable
+from typing import Any
 
 from rclpy.executors import SingleThreadedExecutor
 
@@ -14,18 +16,35 @@ from kalman_tracker.node.rclpy_internals import WaitSet, take_message
 from kalman_tracker.node.tracker_node import TrackerNode
 
 _LONGEST_WAIT = 0.1  # seconds; Python sees a signal only between waits
+_SERVICE_PERIOD = 0.02  # seconds that a call may wait while messages keep coming
+
+
+class _Waiter:
+    """Each service adds to the cost of a wait, so most waits of a busy node leave them out."""
+
+    def __init__(self, node: TrackerNode) -> None:
+        self._everything = WaitSet(node)
+        self._messages = WaitSet(node, with_services=False) if any(node.subscriptions) else None
+        self._services_due = 0.0
+
+    def wait(self, seconds: float) -> tuple[list[Any], bool]:
+        now = time.monotonic()
+        if self._messages and now < self._services_due:
+            return self._messages.wait(min(seconds, self._services_due - now))
+        self._services_due = now + _SERVICE_PERIOD
+        return self._everything.wait(seconds)
 
 
 def spin(node: TrackerNode, stop_requested: Callable[[], bool]) -> None:
     """Hand messages, service calls and due times to the node. A fault costs one turn only."""
     executor = SingleThreadedExecutor(context=node.context)
     executor.add_node(node)
-    wait_set = None
+    waiter = None
     while not stop_requested():
         try:
-            wait_set, session = wait_set or WaitSet(node), node.session
+            waiter, session = waiter or _Waiter(node), node.session
             seconds = min(session.idle_time(), _LONGEST_WAIT) if session else _LONGEST_WAIT
-            ready, is_called = wait_set.wait(seconds)
+            ready, is_called = waiter.wait(seconds)
             for subscription in ready:
                 if not subscription.raw and (taken := take_message(subscription)):
                     subscription.callback(taken[0])  # rclpy's own, for /clock
@@ -34,7 +53,7 @@ def spin(node: TrackerNode, stop_requested: Callable[[], bool]) -> None:
                     session.work([subscription for subscription in ready if subscription.raw])
             finally:
                 if is_called:
-                    wait_set = None  # a transition changes the subscriptions
+                    waiter = None  # a transition changes the subscriptions
                     executor.spin_once(timeout_sec=0)
         except Exception:
             node.get_logger().error(traceback.format_exc(), throttle_duration_sec=5.0)

@@ -17,10 +17,11 @@ from kalman_tracker.arrays import NANOSECONDS
 
 
 class WaitSet:
-    """The subscriptions and services that a node has now."""
+    """The subscriptions that a node has now, and its services if asked."""
 
-    def __init__(self, node: Any) -> None:
-        self._subscriptions, self._services = list(node.subscriptions), list(node.services)
+    def __init__(self, node: Any, with_services: bool = True) -> None:
+        self._subscriptions = list(node.subscriptions)
+        self._services = list(node.services) if with_services else []
         self._set = rclpy_implementation.WaitSet(
             len(self._subscriptions), 0, 0, 0, len(self._services), 0, node.context.handle
         )
@@ -35,7 +36,7 @@ class WaitSet:
         self._set.wait(int(seconds * NANOSECONDS))
         pointers = self._set.get_ready_entities("subscription")
         ready = [each for each in self._subscriptions if each.handle.pointer in pointers]
-        return ready, bool(self._set.get_ready_entities("service"))
+        return ready, bool(self._services and self._set.get_ready_entities("service"))
 
 
 def take_message(subscription: Any) -> Any:

@@ -36,7 +36,9 @@ class _Entry(NamedTuple):
         return own.stamp > stamp or (own.stamp == stamp and own.sensor in ahead_of)
 
     def with_table(self, table: TrackTable) -> "_Entry":
-        return self._replace(after=self.after._replace(tracks=self.after.tracks._replace(table=table)))
+        return self._replace(
+            after=self.after._replace(tracks=self.after.tracks._replace(table=table))
+        )
 
 
 def _taken(step: Step, before: Snapshot, stands_still: bool) -> _Entry:

@@ -66,7 +66,7 @@ class RecentScans(NamedTuple):
                     log_odds = min(max(log_odds + ratio, 0.0), 2 * _PROOF)
                     is_jittered = log_odds >= _PROOF or (is_jittered and log_odds > 0)
             has_paused = len(stamps) == _STAMPS and gap > _PAUSE * self.period()
-            stamps = (scan.stamp,) if has_paused else stamps[1 - _STAMPS :] + (scan.stamp,)
+            stamps = (scan.stamp,) if has_paused else (*stamps[1 - _STAMPS :], scan.stamp)
             recent = RecentScans(stamps, (last, scan), log_odds, is_jittered)
         z = last.z
         repeats = z.size == scan.z.size <= _MOST_COMPARED and z.tobytes() == scan.z.tobytes()

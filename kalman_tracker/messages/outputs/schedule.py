@@ -58,6 +58,9 @@ class OutputSchedule:
             self._track_count = 0  # stamped early, so that the scans to come need not go back
             return self._engine.predict(max(clock.present() - MAX_LATENCY, 0))
 
+        settled = clock.expected() - clock.window  # no message before this is still to come
+        if settled > self._engine.stamp:
+            self._engine.catch_up()
         if self._at_a_rate:
             if self._ticked == clock.elapsed and self._engine.stamp <= (self._stamp or -1):
                 return None  # the clock is paused
@@ -67,7 +70,6 @@ class OutputSchedule:
                 return self._publish(min(present, latest))
             return self._publish(latest, predicted_to=present)
 
-        settled = clock.expected() - clock.window  # no message before this is still to come
         if not self._track_count or settled <= self._engine.stamp:
             return None
         left = len(self._engine.predict(settled))

@@ -27,7 +27,7 @@ def uncontested(tracks: Ints, detections: Ints) -> Mask:
 def has_contest(tracks: Ints, detections: Ints) -> bool:
     """Whether a track or a detection is in two pairs."""
     count = len(tracks)
-    return count > 1 and (
+    return count > 1 and bool(
         np.count_nonzero(np.bincount(detections)) < count
         or np.count_nonzero(np.bincount(tracks)) < count
     )

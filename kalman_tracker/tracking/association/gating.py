@@ -14,11 +14,17 @@ from kalman_tracker.filters import linalg
 from kalman_tracker.filters.beliefs import Gaussians, take
 from kalman_tracker.filters.estimator import Estimator
 from kalman_tracker.tracking.association import ambiguity
-from kalman_tracker.tracking.association.spatial_index import all_pairs, nearby_pairs
+from kalman_tracker.tracking.association.spatial_index import (
+    all_pairs,
+    all_pairs_along,
+    nearby_pairs,
+)
 from kalman_tracker.tracking.detections import Detections
 from kalman_tracker.tracking.management.class_vote import ClassGroups
 from kalman_tracker.tracking.scan import Matches
 from kalman_tracker.tracking.table import TrackSet, TrackTable
+
+_SEARCH_PAYS_FROM = 1000  # entries in the S of all pairs
 
 
 class Pairs(NamedTuple):
@@ -130,16 +136,17 @@ def _candidates(
 ) -> tuple[Ints, Ints]:
     """Each side of the box round a gate is sqrt(threshold * S_ii) from its centre."""
     z, space = detections.z, detections.h.space
-    if math.isinf(threshold) or len(expected.means) <= 1 or not len(z):
-        return all_pairs(len(expected.means), len(z))
+    centres, axes = expected.means, space.straight
+    if len(centres) <= 1 or math.isinf(threshold) or not len(z):
+        return all_pairs(len(centres), len(z))
+    if space.angles and detections.sensor.settings.ambiguous_sides:
+        axes = np.array([i for i in axes if space.names[i] not in ambiguity.SIDES], np.int64)
+    if len(axes) and centres.size * z.size < _SEARCH_PAYS_FROM:
+        return all_pairs_along(len(centres), z[:, axes[0]])
     spread, noise = linalg.diagonals(expected.covariances), linalg.diagonals(detections.R)
     if noise_gain is not None:  # R is then the YAML's, and what it adds depends on the track
         spread = spread + linalg.diagonals(linalg.sandwich(noise_gain, detections.R))
         noise = np.zeros(space.size)
-    centres = expected.means
     if space.angles:
-        axes = space.straight
-        if detections.sensor.settings.ambiguous_sides:
-            axes = np.array([i for i in axes if space.names[i] not in ambiguity.SIDES], np.int64)
         centres, z, spread, noise = (each.take(axes, -1) for each in (centres, z, spread, noise))
     return nearby_pairs(centres, threshold * spread, z, threshold * noise)

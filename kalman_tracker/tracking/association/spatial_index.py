@@ -13,7 +13,7 @@ import numpy as np
 from kalman_tracker.arrays import Floats, Ints
 from kalman_tracker.errors import InputError
 
-_SEARCH_PAYS_FROM = 1000  # entries in the S of all pairs
+_SHARED_UP_TO = 256  # pairs
 _BANDS_PAY_FROM = 20_000  # pairs
 _SAMPLE = 32  # rows from which a typical size is taken
 _PAIR_BUDGET = 200_000  # beyond it, tracks in a pile of detections get only their nearest
@@ -28,14 +28,20 @@ def all_pairs(tracks: int, detections: int) -> tuple[Ints, Ints]:
             f"{tracks} tracks and {detections} detections make more than the {_MOST_UNSEARCHED} "
             f"pairs that can be tried one by one: set a gate below 1, and measure more than angles."
         )
-    return (_grid if tracks * detections > _SEARCH_PAYS_FROM else _small_grid)(tracks, detections)
+    return (_grid if tracks * detections > _SHARED_UP_TO else _shared_grid)(tracks, detections)
 
 
 def _grid(tracks: int, detections: int) -> tuple[Ints, Ints]:
     return np.divmod(np.arange(tracks * detections), max(detections, 1))
 
 
-_small_grid = lru_cache(maxsize=256)(_grid)
+_shared_grid = lru_cache(maxsize=256)(_grid)
+
+
+def all_pairs_along(tracks: int, places: Floats) -> tuple[Ints, Ints]:
+    """Every pair, in the order of a sweep over the detections at these places."""
+    rows, ranks = all_pairs(tracks, len(places))
+    return rows, places.argsort()[ranks]
 
 
 def nearby_pairs(
@@ -48,9 +54,6 @@ def nearby_pairs(
     """
     if not (len(points) and centres.shape[1]):
         return all_pairs(len(centres), len(points))
-    if centres.size * points.size < _SEARCH_PAYS_FROM:
-        tracks, places = _small_grid(len(centres), len(points))
-        return tracks, points[:, 0].argsort()[places]  # in the order of the sweep
     if len(centres) * len(points) < _BANDS_PAY_FROM:
         return _sweep(centres, track_reach, points, point_reach)
     if point_reach.ndim == 1:

@@ -1,5 +1,7 @@
 """What a track remembers of its detections, beside its state: counts, score, class and shape."""
 
+from typing import Any
+
 import numpy as np
 
 from kalman_tracker.arrays import Floats, Ints, Mask
@@ -18,9 +20,14 @@ def record_hits(
 
     Only those that `counts` marks add to a track's hits.
     """
-    hits = table.hits[tracks] + counts
-    new = vote(table, tracks, None if scan.classes is None else scan.classes[rows], scan.stamp)
-    new.update(hits=hits, misses=0, seen=scan.stamp, seen_by=scan.sensor.index)
+    hits, blank = table.hits[tracks] + counts, table.blank
+    new: dict[str, Any] = {"hits": hits, "seen": scan.stamp}
+    if scan.classes is not None or table.class_votes is not blank.class_votes:
+        new |= vote(table, tracks, None if scan.classes is None else scan.classes[rows], scan.stamp)
+    if np.count_nonzero(table.misses):
+        new["misses"] = 0
+    if scan.sensor.index or table.seen_by is not blank.seen_by:  # which is 0
+        new["seen_by"] = scan.sensor.index
     if scan.scores is not None:
         new["scores"] = _averaged(table.scores[tracks], scan.scores[rows], hits)
     if scan.identities is not None:

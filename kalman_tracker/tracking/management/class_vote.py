@@ -22,8 +22,6 @@ _MOST_RIVALS = 8
 
 def vote(table: TrackTable, tracks: Ints, labels: Texts | None, stamp: int) -> dict[str, Any]:
     """The class columns of these tracks after a hit with each label. "" is no vote."""
-    if labels is None and table.class_votes is table.blank.class_votes:
-        return {}
     kept = np.maximum(np.exp((table.seen[tracks] - stamp) / _MEMORY), _LEAST_KEPT)
     votes = table.class_votes[tracks] * kept
     if labels is None:

@@ -77,7 +77,9 @@ class _ExistenceTest:
         proven = self._other(table, scan).proven & (existence >= _SURE_EXISTENCE)
         # Hits that have not raised a track's existence were clutter, so each one raises the bar.
         bar = np.minimum(_GIVEN_UP * 2.0 ** np.minimum(table.hits, 10), 1.0)
-        return _Verdict(table.with_columns(existence=existence), proven, existence >= bar * at_birth)
+        return _Verdict(
+            table.with_columns(existence=existence), proven, existence >= bar * at_birth
+        )
 
 
 def _are_separate(table: TrackTable, seen: Ints, scan: Detections) -> Mask:
