@@ -2,7 +2,7 @@
 
 PYTHONPATH=test test/isolated .venv/bin/python benchmarks/speed_node.py     (after `make test`)
 
-The node is held to one core, and this process to another.
+The node is held to one core, and this process to another. The machine must be quiet.
 """
 
 import argparse
@@ -15,16 +15,18 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
-from speed_driver import Answers, Contender, drive
+from speed_driver import CORES, Answers, Contender, drive, hold
 
 from kalman_tracker.messages.outputs.encoder import MARKERS, ODOMETRY, TRACKS, Outputs
 from kalman_tracker.offline.simulate import SIGMA, simulate
+from kalman_tracker.parameters.files import load_settings
 from kalman_tracker.parameters.settings import Settings
 from support import messages, ros_interfaces, ros_network
 from support.published import make_tracks
 
 BOXES, POSE = "vision_msgs/Detection3DArray", "geometry_msgs/PoseStamped"
 RELAY = "plain rclpy relay, 100 boxes"
+CONFIG = Path(__file__).parents[1] / "config"
 
 
 def parameters(type_name, targets):
@@ -43,9 +45,9 @@ def boxes(targets, classes=("person",)):
         yield outputs.encode(TRACKS, detected, "odom")[0]
 
 
-def poses():
+def poses(sigma=SIGMA):
     rng = np.random.default_rng(0)
-    ready = [messages.pose_stamped(0, [*rng.normal(0, SIGMA, 2), 0]) for _ in range(1000)]
+    ready = [messages.pose_stamped(0, [*rng.normal(0, sigma, 2), 0]) for _ in range(1000)]
     while True:
         yield from ready
 
@@ -78,11 +80,25 @@ def relay(ros):
         process.wait()
 
 
-def tracker(ros, targets, topics):
+@contextmanager
+def busy_job():
+    """A process that takes all it can of the node's core."""
+    process = subprocess.Popen([sys.executable, "-c", "while True: pass"])
+    try:
+        hold(process.pid, CORES[:1])
+        yield
+    finally:
+        process.kill()
+        process.wait()
+
+
+def tracker(ros, targets, topics, preset=None):
     """A node in a namespace of its own. `topics` are the outputs to listen to, by title."""
     type_name, namespace = POSE if targets == 1 else BOXES, f"n{len(ros.trackers)}"
-    node = ros.start(parameters(type_name, targets), namespace=namespace)
-    publisher = ros.publisher(f"/{namespace}/in", type_name)
+    file = CONFIG / f"{preset}.yaml"
+    node = ros.start(file if preset else parameters(type_name, targets), namespace=namespace)
+    [sensor] = load_settings(str(file)).sensors.values() if preset else [None]
+    publisher = ros.publisher(f"/{namespace}/{sensor.topic if sensor else 'in'}", type_name)
     answers = {
         # A MarkerArray has its count before the first header.
         title: Answers(ros.listen(topic).subscription, 8 if topic == MARKERS else 4)
@@ -100,7 +116,7 @@ def report(contenders):
             medians[title], high = np.nanpercentile(latencies, [50, 99])
             dropped = f"{np.isnan(latencies).sum()}/{len(latencies)}"
             print(f"{title:<42}{medians[title]:>8.2f}{high:>8.2f}{dropped:>12}", end="")
-            print(f"{contender.load:>7.0%}", flush=True)
+            print(f"{contender.load:>7.1%}", flush=True)
     return medians
 
 
@@ -117,11 +133,35 @@ def beside_relay(classes, seconds):
     print(f"Markers delay them by {delay:.2f} ms, and add {added:.2f} ms in all.")
 
 
-def sustained(title, targets, topic, rate, seconds):
+def sustained(title, targets, topic, rate, seconds, preset=None, stream=None):
     with graph() as ros:
-        contenders = [tracker(ros, targets, {title: topic})]
-        drive(ros.node, contenders, poses() if targets == 1 else boxes(targets), rate, seconds)
+        contenders = [tracker(ros, targets, {title: topic}, preset)]
+        stream = stream or (poses() if targets == 1 else boxes(targets))
+        drive(ros.node, contenders, stream, rate, seconds)
     report(contenders)
+
+
+def many_boxes(arguments):
+    beside_relay(arguments.classes, arguments.seconds)
+    sustained("1,000 boxes at 20 Hz", 1000, TRACKS, 20, arguments.seconds)
+
+
+def fast_pose(arguments):
+    sustained("one pose at 1 kHz, to odometry", 1, ODOMETRY, 1000, arguments.seconds)
+    with busy_job():
+        sustained("    beside a busy job on its core", 1, ODOMETRY, 1000, arguments.seconds)
+
+
+def robots(arguments):
+    seconds = arguments.seconds
+    sustained("10 people at 10 Hz", 10, TRACKS, 10, seconds)
+    sustained("pose_6dof at 100 Hz", 1, ODOMETRY, 100, seconds, "pose_6dof", poses(0.01))
+    cars = boxes(50, ("car", "car", "pedestrian"))
+    sustained("lidar_boxes, 50 at 10 Hz", 50, TRACKS, 10, seconds, "lidar_boxes", cars)
+
+
+def start_up(arguments):
+    print(f"active after {np.median([start_up_seconds() for _ in range(5)]):.2f} s (median of 5)")
 
 
 def start_up_seconds():
@@ -132,21 +172,24 @@ def start_up_seconds():
         return time.perf_counter() - start
 
 
+CASES = {"robots": robots, "1khz": fast_pose, "boxes": many_boxes, "start": start_up}
+
+
 def main():
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
-    parser.add_argument("--seconds", type=float, default=60.0, help="of each run")
-    parser.add_argument("--classes", nargs="+", default=["person"], help="of the 100 boxes")
+    parser.add_argument("--cases", nargs="+", default=list(CASES), choices=list(CASES))
+    parser.add_argument("--seconds", type=float, default=15.0, help="of each run")
+    parser.add_argument(
+        "--classes", nargs="+", default=["car", "pedestrian", "traffic light", "bicycle"]
+    )
     arguments = parser.parse_args()
-    seconds = arguments.seconds
     ros_network.isolate()
     ros_interfaces.activate()
-    print(f"active after {np.median([start_up_seconds() for _ in range(5)]):.2f} s (median of 5)")
     print(f"{'':<42}{'median':>8}{'99%':>8}{'dropped':>12}{'core':>7}")
-    beside_relay(arguments.classes, seconds)
-    sustained("1,000 boxes at 20 Hz", 1000, TRACKS, 20, seconds)
-    sustained("one pose at 1 kHz, to odometry", 1, ODOMETRY, 1000, seconds)
+    for name in arguments.cases:
+        CASES[name](arguments)
 
 
 if __name__ == "__main__":

@@ -2,6 +2,7 @@
 
 python benchmarks/speed_step.py
 
+One BLAS thread makes it fair to the peers: set OPENBLAS_NUM_THREADS=1.
 Peers, on Python 3.12: pip install norfair==2.3.0 norfair-rs==0.4.3 stonesoup==1.9.1
 """
 
@@ -47,16 +48,16 @@ class Switches:
 
 
 def run(make, frames, switches=None):
-    """The median milliseconds per scan: from array to positions, and of the step alone."""
+    """Median ms of processor time per scan: from array to positions, and of the step alone."""
     tracker, times = make(), []
     for frame in frames:
-        begun = time.perf_counter()
+        begun = time.process_time()
         prepared = tracker.prepare(frame.stamp, frame.detections)
-        start = time.perf_counter()
+        start = time.process_time()
         result = tracker.step(prepared)
-        end = time.perf_counter()
+        end = time.process_time()
         found = tracker.read(result)
-        times.append((time.perf_counter() - begun, end - start))
+        times.append((time.process_time() - begun, end - start))
         if switches:
             switches.add(frame.truth[:, :2], *found)
     return 1e3 * np.median(times[WARM_UP:], axis=0)

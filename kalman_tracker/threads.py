@@ -3,11 +3,11 @@
 import os
 import sys
 
-_LIMITS = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS")
+BLAS_LIMITS = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS")
 
 
 def limit_blas_threads() -> None:
     """Ask for one, unless the user has chosen, or NumPy has read these variables already."""
     if "numpy" not in sys.modules:
-        for name in _LIMITS:
+        for name in BLAS_LIMITS:
             os.environ.setdefault(name, "1")

@@ -10,6 +10,8 @@ import numpy as np
 
 from kalman_tracker.arrays import Floats, Mask
 
+_CONJUGATE = np.array([-1.0, -1.0, -1.0, 1.0])
+
 
 def _parts(values: Floats) -> list[Any]:
     """Split the last axis. One rotation gives floats, which are many times faster than arrays."""
@@ -85,20 +87,33 @@ def compose(first: Floats, second: Floats) -> Floats:
 
 def inverse(quaternions: Floats) -> Floats:
     """The opposite rotation of unit quaternions."""
-    return np.concatenate([-quaternions[..., :3], quaternions[..., 3:]], axis=-1)
+    return quaternions * _CONJUGATE
+
+
+def sinc(angles: Floats) -> Floats:
+    """sin(a) / a, in a third of the time of NumPy's."""
+    sizes = np.maximum(np.abs(angles), 1e-20)
+    ratios: Floats = np.sin(sizes) / sizes
+    return ratios
+
+
+def lengths(vectors: Floats) -> Floats:
+    """(..., 3) -> (..., 1)."""
+    x, y, z = _parts(vectors)
+    return np.sqrt(_whole([x * x + y * y + z * z], vectors.ndim))
 
 
 def quaternion_from_vector(vectors: Floats) -> Floats:
     """The exponential map: axis times angle (..., 3) -> (..., 4)."""
-    angle = np.linalg.norm(vectors, axis=-1, keepdims=True)
-    return np.concatenate([vectors * np.sinc(angle / (2 * np.pi)) / 2, np.cos(angle / 2)], axis=-1)
+    halves = vectors / 2
+    half_angle = lengths(halves)
+    return np.concatenate([halves * sinc(half_angle), np.cos(half_angle)], axis=-1)
 
 
 def vector_from_quaternion(quaternions: Floats) -> Floats:
     """The logarithm, the short way round, so that q and -q agree: (..., 4) -> (..., 3)."""
     axis, w = quaternions[..., :3], quaternions[..., 3:]
-    angle = 2 * np.arctan2(np.linalg.norm(axis, axis=-1, keepdims=True), np.abs(w))
-    vectors: Floats = axis * np.copysign(2.0, w) / np.sinc(angle / (2 * np.pi))
+    vectors: Floats = axis * (np.copysign(2.0, w) / sinc(np.arctan2(lengths(axis), np.abs(w))))
     return vectors
 
 

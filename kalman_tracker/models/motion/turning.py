@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 
 from kalman_tracker.arrays import Floats
+from kalman_tracker.models.geometry.rotations import sinc
 from kalman_tracker.models.geometry.space import Space
-from kalman_tracker.models.motion.integrated import IntegratedMotion, Time, identities, sinc
+from kalman_tracker.models.motion.integrated import IntegratedMotion, Time, identities
 
 
 def _sinc_slope(angles: Floats) -> Floats:
