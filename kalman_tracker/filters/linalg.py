@@ -109,7 +109,7 @@ def times(A: Floats, B: Floats) -> Floats:
 def variances_if_diagonal(S: Floats) -> Floats | None:
     """Independent axes are the usual case, and need no solver."""
     variances = S.diagonal(0, -2, -1).copy()
-    is_diagonal = np.count_nonzero(S) == variances.size and is_all(variances > _ZERO)
+    is_diagonal = np.count_nonzero(S.astype(bool)) == variances.size and is_all(variances > _ZERO)
     return variances if is_diagonal else None
 
 

@@ -24,15 +24,6 @@ def uncontested(tracks: Ints, detections: Ints) -> Mask:
     return alone
 
 
-def has_contest(tracks: Ints, detections: Ints) -> bool:
-    """Whether a track or a detection is in two pairs."""
-    count = len(tracks)
-    return count > 1 and bool(
-        np.count_nonzero(np.bincount(detections)) < count
-        or np.count_nonzero(np.bincount(tracks)) < count
-    )
-
-
 def _renumber(indices: Ints) -> tuple[Ints, int]:
     """Number the distinct values from 0, and count them."""
     numbers = np.add.accumulate(np.bincount(indices) > 0, dtype=np.int64)

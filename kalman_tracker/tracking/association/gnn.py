@@ -17,10 +17,11 @@ import math
 
 import numpy as np
 
-from kalman_tracker.arrays import Floats, Mask
+from kalman_tracker.arrays import Floats, Mask, is_any
 from kalman_tracker.filters import linalg
+from kalman_tracker.filters.beliefs import take
 from kalman_tracker.parameters.settings import Settings
-from kalman_tracker.tracking.association.assignment import cascade, greedy, has_contest, optimal
+from kalman_tracker.tracking.association.assignment import cascade, greedy, optimal, uncontested
 from kalman_tracker.tracking.association.base import Association
 from kalman_tracker.tracking.association.gating import Pairs
 from kalman_tracker.tracking.detections import Detections
@@ -42,10 +43,14 @@ class Gnn:
         self, table: TrackTable, pairs: Pairs, visible: Mask, detections: Detections
     ) -> Association:
         """See `Associator`."""
-        may_refuse = self._by_evidence or detections.sensor.settings.min_overlap
         hits = pairs
-        if may_refuse or has_contest(pairs.tracks, pairs.detections):
+        if self._by_evidence or detections.sensor.settings.min_overlap:
             hits = pairs.where(self.choose(table, pairs, detections))
+        elif len(pairs.tracks) > 1:  # any pair beats none, so only a contest needs gains
+            chosen = uncontested(pairs.tracks, pairs.detections)
+            if len(rows := (~chosen).nonzero()[0]):
+                chosen[rows] = self.choose(table, take(pairs, rows), detections)
+                hits = pairs.where(chosen)
         return Association(hits, hits.detections)
 
     def choose(
@@ -75,8 +80,8 @@ class Gnn:
         later = tentative
         if must_overlap:  # else all gates are widened alike, to find the camera's motion
             # A box that overlaps is where its track expects it, however vague that has grown.
-            apart = iou is None or iou == 0
-            later = later | (_outbid(table, pairs, fits, tentative & allowed) & apart)
+            if (outbid := _outbid(table, pairs, fits, tentative & allowed)) is not None:
+                later = later | (outbid if iou is None else outbid & (iou == 0))
         rounds = [~later, later]
         if detections.scores is not None:
             weak = detections.weak[rows]
@@ -86,8 +91,8 @@ class Gnn:
         return cascade(self.assign, tracks, rows, gains, (allowed & each for each in rounds))
 
 
-def _outbid(table: TrackTable, pairs: Pairs, gains: Floats, tentative: Mask) -> Mask | bool:
-    """The pairs of lost tracks whose detection fits a tentative track far better.
+def _outbid(table: TrackTable, pairs: Pairs, gains: Floats, tentative: Mask) -> Mask | None:
+    """The pairs of lost tracks whose detection fits a tentative track far better, if any.
 
     That one must have had a second hit, or it would fit anything near. And the lost one must have
     grown vague: a sharp track at the edge of its gate has more likely found its target again.
@@ -95,12 +100,14 @@ def _outbid(table: TrackTable, pairs: Pairs, gains: Floats, tentative: Mask) -> 
     tracks, rows = pairs.tracks, pairs.detections
     rivals = (tentative & (table.hits[tracks] > 1)).nonzero()[0]
     if not len(rivals):
-        return False
+        return None
     rivals = rivals[gains[rivals].argsort()]
     best = np.full(rows.max() + 1, -1)
     best[rows[rivals]] = rivals  # of several, the last stands
     rival, variances = best[rows], linalg.diagonals(pairs.S)
     outbid: Mask = (rival >= 0) & (gains[rival] > gains + _FAR_BETTER)
+    if not is_any(outbid):
+        return None
     outbid &= table.seen[tracks] < table.seen[tracks[rival]]
     outbid &= (variances > _FAR_WIDER**2 * variances[rival]).any(axis=1)
     return outbid

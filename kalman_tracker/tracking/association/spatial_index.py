@@ -132,8 +132,13 @@ def _within_boxes(centres: Floats, half_sides: Floats, points: Floats) -> tuple[
     lower, upper = centres - half_sides, centres + half_sides
     first = band(lower[:, across])
     boxes, crossed = _expand(first, band(upper[:, across]) - first + 1)
-    starts = keys.searchsorted(crossed + place(lower[:, along], along, 0.5).take(boxes), "left")
-    ends = keys.searchsorted(crossed + place(upper[:, along], along, 0.5).take(boxes), "right")
+    lows, highs = (
+        crossed + place(side[:, along], along, 0.5).take(boxes) for side in (lower, upper)
+    )
+    rising = lows.argsort()  # a search in order is several times faster
+    starts, ends = np.empty((2, len(boxes)), np.int64)
+    starts[rising] = keys.searchsorted(lows.take(rising), "left")
+    ends[rising] = keys.searchsorted(highs.take(rising), "right")
     counts, piled = ends - starts, None
     if counts.sum() > _PAIR_BUDGET:
         is_piled = np.bincount(boxes, counts) > 4 * _NEAREST
