@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict, deque
 from dataclasses import dataclass, field
+from itertools import compress
 from operator import attrgetter
 
 from kalman_tracker.arrays import NANOSECONDS
@@ -77,10 +78,8 @@ class InputCounters:
         counts["accepted"] += len(matches.nis)
         counts["started"] += len(outcome.started_keys)
         counts["detections"] += outcome.detections
-        if any(mishaps := _mishaps_of(outcome)):
-            for kind, count in zip(_MISHAPS, mishaps, strict=True):
-                if count:
-                    counts[kind] += count
+        for kind in compress(_MISHAPS, _mishaps_of(outcome)):
+            counts[kind] += getattr(outcome, kind)
         if outcome.warning:
             self.note("filter", outcome.warning)
         if outcome.shared_id:

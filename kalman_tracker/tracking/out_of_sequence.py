@@ -20,7 +20,7 @@ MOST_BYTES = 50e6  # of the steps whose stamp stands still
 _ROW_BYTES = 256  # about what a track or a detection takes, beside the filter's belief
 
 REPEATS_PER_SCAN = 3  # steps that each scan adds to the budget
-_MOST_SAVED = 1000  # so that a burst of late scans need not wait
+MOST_SAVED = 1000  # so that a burst of late scans need not wait
 
 Step = Callable[[Snapshot], tuple[Snapshot, Outcome]]  # one scan, ready to be applied
 
@@ -84,7 +84,7 @@ class History:
         self._ids = counter
         self._size = 0  # of the entries
         self._revision: _Revision | None = None
-        self._budget = _MOST_SAVED
+        self._budget = MOST_SAVED
 
     def snapshots(self) -> Iterator[Snapshot]:
         """The states that are still kept, oldest first."""
@@ -103,7 +103,7 @@ class History:
         `stands_still` says that the last scan of its input had about the same stamp. It goes
         before the scans of the sensors `ahead_of` that have its stamp.
         """
-        if self._budget < _MOST_SAVED:
+        if self._budget < MOST_SAVED:
             self._budget += REPEATS_PER_SCAN
         if self._entries and self._entries[-1].follows(stamp, ahead_of):
             revision = self._revision = self._revision or _Revision(self._base, self._entries)

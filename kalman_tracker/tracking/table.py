@@ -1,7 +1,9 @@
 """The engine's state. Nothing here is ever written to, so keeping an old state costs no copy."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from functools import lru_cache
+from itertools import compress
+from operator import is_not
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -76,21 +78,23 @@ class TrackTable(NamedTuple):
             column[rows] = value
         return tuple.__new__(TrackTable, columns)
 
+    def written(self) -> Iterator[int]:
+        """The places of the columns that are not blank."""
+        return compress(_PLACES.values(), map(is_not, self, self.blank))
+
     def taken(self, rows: Ints) -> "TrackTable":
         """These rows. Blank columns stay blank."""
-        parts = zip(self, self.blank, blank_table(len(rows), self.backed.shape[1]), strict=True)
-        columns = [new if own is blank else own.take(rows, 0) for own, blank, new in parts]
+        columns: list[Any] = list(blank_table(len(rows), self.backed.shape[1]))
+        for place in self.written():
+            columns[place] = self[place].take(rows, 0)
         return tuple.__new__(TrackTable, columns)
 
     def joined(self, other: "TrackTable") -> "TrackTable":
         """These rows, then the other's. Columns that are blank in both stay blank."""
-        both = blank_table(len(self.keys) + len(other.keys), self.backed.shape[1])
-        columns = [
-            new if first is blank and second is other_blank else np.concatenate((first, second))
-            for first, blank, second, other_blank, new in zip(
-                self, self.blank, other, other.blank, both, strict=True
-            )
-        ]
+        size = len(self.keys) + len(other.keys)
+        columns: list[Any] = list(blank_table(size, self.backed.shape[1]))
+        for place in {*self.written(), *other.written()}:
+            columns[place] = np.concatenate((self[place], other[place]))
         return tuple.__new__(TrackTable, columns)
 
 

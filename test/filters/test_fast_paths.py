@@ -50,3 +50,13 @@ def test_a_sharp_measurement_of_a_vague_state_keeps_its_digits(R):
     [after] = kalman.correct_states(measured, belief, np.ones((1, 1)), np.array([[R]])).covariances
     assert after[0, 0] == pytest.approx(1 / (1 / P[0, 0, 0] + 1 / R), rel=1e-8, abs=0)
     assert np.linalg.eigvalsh(after / np.sqrt(np.outer(after.diagonal(), after.diagonal())))[0] > 0
+
+
+@pytest.mark.parametrize("size", [3, 7])
+@pytest.mark.parametrize("is_singular", [False, True])
+def test_a_large_batch_is_solved_as_by_the_pseudo_inverse(size, is_singular):
+    rng = np.random.default_rng(size)
+    S, B = covariances(rng, 200, size), rng.normal(size=(200, size, 4))
+    if is_singular:
+        S[5, -1], S[5, :, -1] = 0.0, 0.0
+    assert_allclose(linalg.solve(S, B), np.linalg.pinv(S) @ B, atol=1e-9)

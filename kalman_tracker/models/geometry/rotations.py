@@ -100,7 +100,8 @@ def sinc(angles: Floats) -> Floats:
 def lengths(vectors: Floats) -> Floats:
     """(..., 3) -> (..., 1)."""
     x, y, z = _parts(vectors)
-    return np.sqrt(_whole([x * x + y * y + z * z], vectors.ndim))
+    found: Floats = np.sqrt(_whole([x * x + y * y + z * z], vectors.ndim))
+    return found
 
 
 def quaternion_from_vector(vectors: Floats) -> Floats:

@@ -78,10 +78,11 @@ class Gnn:
         # Confirmed tracks go first, so that a track started by an outlier cannot starve its parent,
         # and so do confident detections.
         later = tentative
-        if must_overlap:  # else all gates are widened alike, to find the camera's motion
+        # Without `must_overlap` all gates are widened alike, to find the camera's motion.
+        outbid = _outbid(table, pairs, fits, tentative & allowed) if must_overlap else None
+        if outbid is not None:
             # A box that overlaps is where its track expects it, however vague that has grown.
-            if (outbid := _outbid(table, pairs, fits, tentative & allowed)) is not None:
-                later = later | (outbid if iou is None else outbid & (iou == 0))
+            later = later | (outbid if iou is None else outbid & (iou == 0))
         rounds = [~later, later]
         if detections.scores is not None:
             weak = detections.weak[rows]
