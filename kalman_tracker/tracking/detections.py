@@ -218,11 +218,10 @@ def _is_covariance(R: Floats) -> Mask:
 
 
 def _carried(scan: Scan, names: frozenset[str], rows: Ints) -> Floats:
-    places = [place for place, name in enumerate(CARRIED) if name in names]
-    values = np.empty((len(scan.columns[CARRIED[places[0]]]), len(CARRIED)))
+    values = np.empty((len(scan.columns[next(iter(names))]), len(CARRIED)))
     values.fill(np.nan)
-    for place in places:
-        values[:, place] = scan.columns[CARRIED[place]]
+    for name in names:
+        values[:, CARRIED.index(name)] = scan.columns[name]
     if is_any(infinite := np.isinf(values)):
         values[infinite] = np.nan
     taken: Floats = _taken(values, rows)

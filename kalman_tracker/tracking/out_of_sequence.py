@@ -1,7 +1,7 @@
 """Out-of-sequence scans: go back to the state before one, and take the later steps again.
 
 A fast sensor that is always late would have each later step taken again for each of its scans. So
-repeated steps have a budget. Within it a late scan shows at once. Beyond it, the scan is still
+those steps have a budget. Within it a late scan shows at once. Beyond it, the scan is still
 applied in its place, but the steps after it wait, and are then taken once for several late scans.
 The budget counts scans and not time, so the same input gives the same tracks.
 """
@@ -111,10 +111,10 @@ class History:
             while not revision.to_repeat[0].follows(stamp, ahead_of):
                 self._repeat(revision)
             revision.done.append(entry := _taken(step, revision.latest, stands_still))
-            self._catch_up_if_due()
+            self._catch_up_if_due(revision)
             return entry.outcome
         if self._revision:
-            self._catch_up_if_due()
+            self._catch_up_if_due(self._revision)
         self._append(entry := _taken(step, self.latest, stands_still))
         if self._revision:
             self._revision.to_repeat.append(entry)
@@ -132,14 +132,14 @@ class History:
         self._size = sum([entry.size for entry in self._entries])
         self._append(last.with_table(table))
 
-    def _catch_up_if_due(self) -> None:
-        assert self._revision
-        if self._budget >= 0 or len(self._revision.to_repeat) <= REPEATS_PER_SCAN:
+    def _catch_up_if_due(self, revision: _Revision) -> None:
+        """Only this spends the budget, so no scan waits longer than one catch-up takes to earn."""
+        if self._budget >= 0 or len(revision.to_repeat) <= REPEATS_PER_SCAN:
+            self._budget -= len(revision.to_repeat)
             self.catch_up()
 
     def _repeat(self, revision: _Revision) -> None:
         """If a step fails on what the late scans have made, they are left out."""
-        self._budget -= 1
         self._revision = None
         revision.repeat_one()
         self._revision = revision

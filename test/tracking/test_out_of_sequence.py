@@ -98,7 +98,8 @@ def test_an_always_late_sensor_repeats_few_steps_and_ends_as_in_order(targets, c
     tracker = lidar_tracker(SLOW, targets=targets)
     shown = [tracker.update(*one) for one in arrivals]
     assert_same(shown[-1], expected)
-    assert len(steps) <= (1 + REPEATS_PER_SCAN) * len(scans) + MOST_SAVED  # at once: 16 per scan
+    # Each late scan also repeats the prompt one before it. All at once, there are 16 steps a scan.
+    assert len(steps) <= (1.5 + REPEATS_PER_SCAN) * len(scans) + MOST_SAVED
     assert {tuple(tracks.ids) for tracks in shown[10:]} == {tuple(range(1, count + 1))}
     assert all(a.stamp <= b.stamp for a, b in pairwise(shown))
     assert len(list(tracker._engine.history.snapshots())) < 120
@@ -115,10 +116,20 @@ def test_late_scans_wait_briefly_and_a_prediction_has_them_all():
         waits += " " if np.array_equal(shown.means, in_order[end].means) else "w"
         if end > 215 and waits[-1] == "w":
             break
-    # 30 steps to repeat, and one for every other scan, at 3 a scan.
-    assert 0 < max(map(len, waits.split())) <= 30 / (REPEATS_PER_SCAN - 0.5)
+    # The scans that earn 30 repeats.
+    assert 0 < max(map(len, waits.split())) <= 30 / REPEATS_PER_SCAN
     assert waits[-1] == "w"
     assert_same(tracker.predict(shown.stamp), in_order[end])
+
+
+def test_sensors_with_different_delays_do_not_keep_each_other_waiting():
+    delays = {"lidar": 0, "slow": 10, "slower": 30}
+    tracker = lidar_tracker({**SLOW, "sensors.slower": SLOW["sensors.slow"]}, targets="single")
+    for index in range(30, 130):
+        for number, (name, delay) in enumerate(delays.items()):
+            tracker.update(name, (index - delay + number / 3) / 100, xy([0, 0]))
+    oldest = next(tracker._engine.history.snapshots())
+    assert oldest.stamp / 1e9 > 1.29 - 0.5 - 0.1  # nothing is forgotten while a scan waits
 
 
 def test_the_outcome_of_a_late_scan_that_waits_is_that_of_in_order_delivery():

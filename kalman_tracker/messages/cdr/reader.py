@@ -9,6 +9,7 @@ import re
 import struct
 import sys
 from collections.abc import Sequence
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -220,7 +221,7 @@ class CdrMessage:
         if not (starts := self._list(leaf.chunk)):
             return None
         start = PREAMBLE + starts[0] + leaf.offset
-        values = struct.unpack_from(f"{self._order}{leaf.count or 1}{leaf.code}", self._data, start)
+        values = _struct(self._order, leaf.count or 1, leaf.code).unpack_from(self._data, start)
         if leaf.is_text:
             return _text(self._data[start + 4 : start + 4 + values[0]])
         return values if leaf.count else values[0]
@@ -232,6 +233,8 @@ class CdrMessage:
 
     def numbers(self, column: Column, missing: float = np.nan) -> Floats:
         """(M,), or (M, k) for a block. `missing` stands where an index is past an array's end."""
+        if not column.steps and not column.leaf.is_text:
+            return np.array([self.first(column)], np.float64)
         values = self._bounds(column) if column.bounds else self._gather(column)
         return self._spread(np.asarray(values, np.float64), column, missing)
 
@@ -367,10 +370,16 @@ class HeaderColumns:
         self.sec, self.nanosec = (reader.column(f"{path}.stamp.{n}") for n in ("sec", "nanosec"))
         self.frame_id = reader.column(f"{path}.frame_id")
 
-    def first(self, message: CdrMessage) -> tuple[int, str]:
-        """The stamp and frame; zero and empty if the path is within an empty array."""
-        stamp = (message.first(self.sec) or 0) * NANOSECONDS + (message.first(self.nanosec) or 0)
-        return stamp, message.first(self.frame_id) or ""
+    def first(self, message: CdrMessage) -> tuple[int, str] | None:
+        """The stamp and frame; None if the path is within an empty array."""
+        if (frame_id := message.first(self.frame_id)) is None:
+            return None
+        return message.first(self.sec) * NANOSECONDS + message.first(self.nanosec), frame_id
+
+
+@cache
+def _struct(order: str, count: int, code: str) -> struct.Struct:
+    return struct.Struct(f"{order}{count}{code}")
 
 
 def _integers(values: Sequence[int]) -> Ints:

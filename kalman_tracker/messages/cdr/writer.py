@@ -182,7 +182,7 @@ class RowWriter:
         self._per_row = len(row)
         self._laid_out_for: object = None
         self._buffer = np.empty(0, np.uint8)
-        self._targets: list[tuple[str, Any, NDArray[np.void], Ints]] = []
+        self._targets: list[tuple[str, Any, NDArray[np.void], Ints | slice]] = []
         self._starts = self._ends = np.empty(0, np.int64)
 
     def extend(
@@ -255,7 +255,8 @@ class RowWriter:
             if chunk.text:
                 sliding_view(buffer, 4, size - 4)[at] = lengths[chunk.text].astype("<u4").view("V4")
                 buffer[concatenated_ranges(at + size, lengths[chunk.text])] = characters[chunk.text]
+            places = at if rows > 1 else slice(at[0], at[0] + 1)  # which is quicker to write to
             for name, offset, code, width in chunk.slots:
                 self._targets.append(
-                    (name, np.dtype(code), sliding_view(buffer, width, offset), at)
+                    (name, np.dtype(code), sliding_view(buffer, width, offset), places)
                 )

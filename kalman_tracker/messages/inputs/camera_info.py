@@ -37,4 +37,5 @@ def decode_camera_info(data: bytes) -> CameraInfo:
     across, down = (max(pixels, 1) for pixels in binning)
     readout = np.array([[1, 0, -left], [0, 1, -top], [0, 0, 1]]) / [[across], [down], [1]]
     size = (cropped_width or width) // across, (cropped_height or height) // down
-    return CameraInfo(*_CAMERA_HEADER.first(message), *size, readout @ projection)
+    stamp, frame_id = _CAMERA_HEADER.first(message) or (0, "")
+    return CameraInfo(stamp, frame_id, *size, readout @ projection)

@@ -2,18 +2,20 @@
 
 import numpy as np
 
-from kalman_tracker.arrays import Mask
+from kalman_tracker.arrays import Mask, is_any
 from kalman_tracker.messages.inputs import geodesy
 from kalman_tracker.messages.inputs.reading import POSITION, RATES, SIZE, TWIST, VELOCITY, Reading
 from kalman_tracker.models.geometry import rotations
 from kalman_tracker.tracking.scan import CARRIED
+
+_SUM = np.ones((4, 1))
 
 
 def add_angles(reading: Reading) -> None:
     """Normalise the quaternions, and take from them the angles that the message does not give."""
     if reading.quaternions is None:
         return
-    squares = (reading.quaternions * reading.quaternions).dot(np.ones((4, 1)))
+    squares = (reading.quaternions * reading.quaternions).dot(_SUM)
     # Dividing by the squares makes NaN of a quaternion that overflows, as of one that is zero.
     reading.quaternions = reading.quaternions * (np.sqrt(squares) / squares)
     angles = rotations.angles_from_quaternion(reading.quaternions).T
@@ -45,8 +47,8 @@ def forget_empty_sizes(reading: Reading) -> None:
 def forget_infinite_extras(reading: Reading, fields: tuple[str, ...]) -> None:
     """A value that is only carried to the outputs must not bring an infinity there."""
     for name, column in reading.columns.items():
-        if name in CARRIED and name not in fields:
-            column[np.isinf(column)] = np.nan
+        if name in CARRIED and name not in fields and is_any(infinite := np.isinf(column)):
+            column[infinite] = np.nan
 
 
 def invalidate(reading: Reading, rows: Mask) -> None:

@@ -40,6 +40,7 @@ from kalman_tracker.parameters.sections.inputs import InputSettings
 from kalman_tracker.parameters.sections.sensor import SensorSettings
 from kalman_tracker.tracking.where import Where
 
+_XYZW = tuple("xyzw")
 _TRIANGLE = [0, 1, 2, 1, 3, 4, 2, 4, 5]  # a 3 by 3 matrix from its upper triangle, row by row
 
 
@@ -194,11 +195,12 @@ class Decoder:
             return self._reader.read(bytes(data) + bytes(4))  # Humble's has no variance
 
     def _header(self, message: CdrMessage) -> tuple[int | None, str]:
-        if not self._headers or message.first(self._headers[0].frame_id) is None:
+        if not (self._headers and (header := self._headers[0].first(message))):
             return None, ""  # the type has no header, or only in an array that is empty
-        stamp, frame_id = self._headers[0].first(message)
-        if not (stamp and frame_id):  # some detectors fill in only each detection's header
-            inner_stamp, inner_frame = self._headers[-1].first(message)
+        stamp, frame_id = header
+        # Some detectors fill in only each detection's header.
+        if not (stamp and frame_id) and len(self._headers) > 1:
+            inner_stamp, inner_frame = self._headers[-1].first(message) or (0, "")
             stamp, frame_id = stamp or inner_stamp, frame_id or inner_frame
         return stamp, frame_id
 
@@ -212,8 +214,9 @@ class Decoder:
         reading.texts = {name: labels[name] for name in self._texts}
         reading.unscored = message.lacking(score) if score else None
         if self._orientation:
-            order = [(self._orientation.members or "xyzw").index(axis) for axis in "xyzw"]
-            reading.quaternions = message.numbers(self._orientation).take(order, axis=1)
+            reading.quaternions = message.numbers(self._orientation)
+            if (members := self._orientation.members) and members != _XYZW:
+                reading.quaternions = reading.quaternions.take([*map(members.index, _XYZW)], 1)
         for names, column in self._covariances.items():
             block = message.numbers(column, missing=0.0)
             block = block[:, _TRIANGLE] if column.leaf.count == 6 else block

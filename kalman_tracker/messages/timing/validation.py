@@ -45,6 +45,9 @@ class Verdict(NamedTuple):
     jump: tuple[int, int] | None = None  # time starts again: the last old stamp, and a new one
 
 
+_NOTHING = Verdict()
+
+
 class _Stream:
     """One sensor's messages."""
 
@@ -96,7 +99,7 @@ class StampValidator:
     def advance(self, now: int) -> Verdict:
         """Follow the node's clock. If it goes back, suspects that came ahead of it were right."""
         if not self._clock.advance(now):
-            return Verdict()
+            return _NOTHING
         return self._believe(now - MAX_LATENCY, now + MAX_LEAD, (self._clock.newest, now))
 
     def stamp_on_arrival(self) -> int:

@@ -67,6 +67,8 @@ def angles_from_quaternion(quaternions: Floats) -> Floats:
     half_sum, half_difference = arctan2(*plus), arctan2(*minus)
     pitch = 2 * arctan2(hypot(*minus), hypot(*plus)) - np.pi / 2
     angles = [half_sum - half_difference, pitch, half_sum + half_difference]
+    if isinstance(x, float):
+        return _whole([math.remainder(angle, math.tau) for angle in angles], quaternions.ndim)
     return wrap(_whole(angles, quaternions.ndim))
 
 
@@ -87,7 +89,8 @@ def compose(first: Floats, second: Floats) -> Floats:
 
 def inverse(quaternions: Floats) -> Floats:
     """The opposite rotation of unit quaternions."""
-    return quaternions * _CONJUGATE
+    opposite: Floats = quaternions * _CONJUGATE
+    return opposite
 
 
 def sinc(angles: Floats) -> Floats:
