@@ -27,7 +27,8 @@ def product(rows: Floats, right: Floats) -> Floats:
 
 
 def sum_of_squares(values: Floats) -> float:
-    """Of all entries. It is the quickest proof that they are finite, or small."""
+    """Of all entries: the quickest proof that they are finite, or small. An overflow is silent."""
+    if values.size <= _MOST_ENTRIES:
+        return np.vdot(values, values)
     flat = values.ravel()
-    total: float = flat.dot(flat) if len(flat) <= _MOST_ENTRIES else np.einsum("i,i", flat, flat)
-    return total
+    return float(np.einsum("i,i", flat, flat))

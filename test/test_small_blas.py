@@ -22,6 +22,12 @@ def test_a_product_in_parts_is_the_whole_one(count, right):
     assert sum_of_squares(A) == pytest.approx((A**2).sum())
 
 
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("count", [1, 10_000])
+def test_garbage_overflows_without_a_warning(count):
+    assert sum_of_squares(np.full((count, 2), 1e200)) == np.inf
+
+
 def limit_after(program, **variables):
     env = {name: value for name, value in os.environ.items() if name not in BLAS_LIMITS}
     program += "; import os; print(os.environ.get('OPENBLAS_NUM_THREADS'))"
