@@ -24,6 +24,14 @@ def uncontested(tracks: Ints, detections: Ints) -> Mask:
     return alone
 
 
+def has_contest(tracks: Ints, detections: Ints) -> bool:
+    """Whether any pairs share one."""
+    if (count := len(tracks)) <= 1:
+        return False
+    distinct = np.count_nonzero(np.bincount(detections)) + np.count_nonzero(np.bincount(tracks))
+    return bool(distinct < 2 * count)
+
+
 def _renumber(indices: Ints) -> tuple[Ints, int]:
     """Number the distinct values from 0, and count them."""
     numbers = np.add.accumulate(np.bincount(indices) > 0, dtype=np.int64)
@@ -89,13 +97,21 @@ def greedy(tracks: Ints, detections: Ints, gains: Floats) -> Mask:
 
 
 def cascade(
-    assign: Assign, tracks: Ints, detections: Ints, gains: Floats, rounds: Iterable[Mask]
+    assign: Assign,
+    tracks: Ints,
+    detections: Ints,
+    gains: Callable[[], Floats],
+    rounds: Iterable[Mask],
 ) -> Mask:
-    """Assign the pairs of the first round, then those of the next that are still free."""
-    chosen = np.zeros(len(gains), dtype=bool)
+    """Assign the pairs of the first round, then those of the next that are still free.
+
+    The rounds settle most contests, so the gains are asked for only when one is left.
+    """
+    chosen = np.zeros(len(tracks), dtype=bool)
     for number, waiting in enumerate(rounds):
         if number and is_any(waiting):
-            waiting = waiting & (_claims(tracks, detections, chosen) == 0)
+            waiting = waiting & ~_claims(tracks, detections, chosen).astype(bool)
         if len(now := waiting.nonzero()[0]):
-            chosen[now] = assign(tracks[now], detections[now], gains[now])
+            own = tracks[now], detections[now]
+            chosen[now] = assign(*own, gains()[now]) if has_contest(*own) else True
     return chosen

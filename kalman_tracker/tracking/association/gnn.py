@@ -14,14 +14,14 @@ filter", IEEE Control Systems Magazine, 2009.
 """
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
-from kalman_tracker.arrays import Floats, Mask, is_any
+from kalman_tracker.arrays import Floats, Mask, all_true, is_any
 from kalman_tracker.filters import linalg
-from kalman_tracker.filters.beliefs import take
 from kalman_tracker.parameters.settings import Settings
-from kalman_tracker.tracking.association.assignment import cascade, greedy, optimal, uncontested
+from kalman_tracker.tracking.association.assignment import cascade, greedy, has_contest, optimal
 from kalman_tracker.tracking.association.base import Association
 from kalman_tracker.tracking.association.gating import Pairs
 from kalman_tracker.tracking.detections import Detections
@@ -30,6 +30,36 @@ from kalman_tracker.tracking.table import TrackTable
 
 _FAR_BETTER = math.log(100.0)
 _FAR_WIDER = 2.0  # sigmas, as a ratio
+
+
+class _Gains:
+    """Those of some pairs, worked out when they are first needed."""
+
+    def __init__(self, table: TrackTable, pairs: Pairs, detections: Detections, by_evidence: bool):
+        self._table, self._pairs, self._detections = table, pairs, detections
+        self._by_evidence, self.iou = by_evidence, _overlaps(pairs, detections)
+        self._plain: Floats | None = None
+
+    def plain(self) -> Floats:
+        if self._plain is not None:
+            return self._plain
+        table, pairs, detections = self._table, self._pairs, self._detections
+        sensor = detections.sensor.settings
+        missed = max(1 - sensor.detection_probability * sensor.gate, 1e-9)
+        self._plain = gains = pairs.log_ratios(detections) - math.log(missed)
+        if self.iou is not None:
+            gains += sensor.overlap_weight * self.iou
+        if self._by_evidence:
+            is_learned, tracks = detections.evidence is not None, pairs.tracks
+            odds = detections.logits()[pairs.detections] if is_learned else table.evidence[tracks]
+            gains -= ~table.confirmed[tracks] * np.logaddexp(0.0, -odds)
+        return gains
+
+    def positive(self) -> Floats:
+        """Without track scores nothing says that clutter_density fits, so any pair beats none."""
+        gains = self.plain()
+        surplus = np.maximum(gains, 0.0)
+        return surplus + 1e-3 / (1.0 + (surplus - gains))
 
 
 class Gnn:
@@ -43,14 +73,9 @@ class Gnn:
         self, table: TrackTable, pairs: Pairs, visible: Mask, detections: Detections
     ) -> Association:
         """See `Associator`."""
-        hits = pairs
-        if self._by_evidence or detections.sensor.settings.min_overlap:
+        hits, may_refuse = pairs, self._by_evidence or detections.sensor.settings.min_overlap
+        if may_refuse or has_contest(pairs.tracks, pairs.detections):
             hits = pairs.where(self.choose(table, pairs, detections))
-        elif len(pairs.tracks) > 1:  # any pair beats none, so only a contest needs gains
-            chosen = uncontested(pairs.tracks, pairs.detections)
-            if len(rows := (~chosen).nonzero()[0]):
-                chosen[rows] = self.choose(table, take(pairs, rows), detections)
-                hits = pairs.where(chosen)
         return Association(hits, hits.detections)
 
     def choose(
@@ -58,28 +83,16 @@ class Gnn:
     ) -> Mask:
         """The pairs that count as hits."""
         tracks, rows, sensor = pairs.tracks, pairs.detections, detections.sensor.settings
-        missed = max(1 - sensor.detection_probability * sensor.gate, 1e-9)
-        gains = pairs.log_ratios(detections) - math.log(missed)
-        tentative, iou = ~table.confirmed[tracks], _overlaps(pairs, detections)
-        if iou is not None:
-            gains += sensor.overlap_weight * iou
-        if self._by_evidence:
-            is_learned = detections.evidence is not None
-            odds = detections.logits()[rows] if is_learned else table.evidence[tracks]
-            gains -= tentative * np.logaddexp(0.0, -odds)
-        fits = gains
-        if not self._by_evidence:
-            # Nothing says that clutter_density fits the units, so any pair beats none.
-            surplus = np.maximum(gains, 0.0)
-            gains = surplus + 1e-3 / (1.0 + (surplus - gains))
-        allowed = gains > 0.0
+        gains = _Gains(table, pairs, detections, self._by_evidence)
+        tentative, iou = ~table.confirmed[tracks], gains.iou
+        allowed = gains.plain() > 0.0 if self._by_evidence else all_true(len(tracks))
         if iou is not None and must_overlap:
-            allowed &= iou >= sensor.min_overlap
+            allowed = allowed & (iou >= sensor.min_overlap)
         # Confirmed tracks go first, so that a track started by an outlier cannot starve its parent,
         # and so do confident detections.
         later = tentative
         # Without `must_overlap` all gates are widened alike, to find the camera's motion.
-        outbid = _outbid(table, pairs, fits, tentative & allowed) if must_overlap else None
+        outbid = _outbid(table, pairs, gains.plain, tentative & allowed) if must_overlap else None
         if outbid is not None:
             # A box that overlaps is where its track expects it, however vague that has grown.
             later = later | (outbid if iou is None else outbid & (iou == 0))
@@ -89,10 +102,13 @@ class Gnn:
             if detections.evidence is not None:
                 weak |= detections.evidence[rows] < 0.0
             rounds = [~(later | weak), later ^ weak, later & weak]
-        return cascade(self.assign, tracks, rows, gains, (allowed & each for each in rounds))
+        weights = gains.plain if self._by_evidence else gains.positive
+        return cascade(self.assign, tracks, rows, weights, [allowed & each for each in rounds])
 
 
-def _outbid(table: TrackTable, pairs: Pairs, gains: Floats, tentative: Mask) -> Mask | None:
+def _outbid(
+    table: TrackTable, pairs: Pairs, weigh: Callable[[], Floats], tentative: Mask
+) -> Mask | None:
     """The pairs of lost tracks whose detection fits a tentative track far better, if any.
 
     That one must have had a second hit, or it would fit anything near. And the lost one must have
@@ -102,6 +118,7 @@ def _outbid(table: TrackTable, pairs: Pairs, gains: Floats, tentative: Mask) -> 
     rivals = (tentative & (table.hits[tracks] > 1)).nonzero()[0]
     if not len(rivals):
         return None
+    gains = weigh()
     rivals = rivals[gains[rivals].argsort()]
     best = np.full(rows.max() + 1, -1)
     best[rows[rivals]] = rivals  # of several, the last stands

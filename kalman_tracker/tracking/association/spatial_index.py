@@ -88,7 +88,7 @@ def _sweep(
     rows, axis = order[places], min(1, centres.shape[1] - 1)
     offsets = centres[:, axis][tracks] - points[:, axis][rows]
     own = point_reach[axis] if shared else point_reach[:, axis][rows]
-    near = offsets * offsets <= track_reach[:, axis][tracks] + own
+    near = (offsets * offsets <= track_reach[:, axis][tracks] + own).nonzero()[0]
     return tracks[near], rows[near]
 
 

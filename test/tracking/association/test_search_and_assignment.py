@@ -54,7 +54,7 @@ def test_each_round_is_assigned_among_what_the_rounds_before_have_left(assign, s
             now = (turns == turn) & ~taken
             expected[now] = assign(tracks[now], detections[now], gains[now])
         rounds = [turns == turn for turn in range(3)]
-        assert cascade(assign, tracks, detections, gains, rounds).tolist() == expected.tolist()
+        assert cascade(assign, tracks, detections, gains.copy, rounds).tolist() == expected.tolist()
 
 
 @pytest.mark.parametrize("count", [5, 25, 60, 200, 700])
