@@ -108,7 +108,7 @@ def threads():
     def in_python(env):
         return float(python(__file__, "--crowd-only", env=env).stdout)
 
-    in_turns("1,000 targets, default BLAS threads over one", in_python, *settings, rounds=3)
+    in_turns("1,000 targets, default BLAS threads over one", in_python, *settings, rounds=7)
     with tempfile.TemporaryDirectory() as name:
         source, command = Path(name, "in.csv"), ("-m", "kalman_tracker", "replay")
         rows = [(f.stamp, *point) for f in crowd(1000, 50) for point in f.detections]
@@ -121,7 +121,7 @@ def threads():
             )
             return 1e3 * (sum(os.times()[2:4]) - before)
 
-        in_turns("    the whole of `replay`", replay, *settings, rounds=3)
+        in_turns("    the whole of `replay`", replay, *settings, rounds=7)
 
 
 CASES = {"one": one_target, "late": late_sensor, "threads": threads}
