@@ -17,18 +17,24 @@ from kalman_tracker.node.tracker_node import TrackerNode
 
 _LONGEST_WAIT = 0.1  # seconds; Python sees a signal only between waits
 _SERVICE_PERIOD = 0.02  # seconds that a call may wait while messages keep coming
+_BACKLOG_PERIOD = 0.005  # seconds between looks for new messages while old ones are queued
 
 
 class _Waiter:
-    """Each service adds to the cost of a wait, so most waits of a busy node leave them out."""
+    """A wait costs even if it returns at once, and more with each service. So a busy node leaves
+    the services out of most, and works off a backlog without any.
+    """
 
     def __init__(self, node: TrackerNode) -> None:
         self._everything = WaitSet(node)
         self._messages = WaitSet(node, with_services=False) if any(node.subscriptions) else None
-        self._services_due = 0.0
+        self._services_due = self._messages_due = 0.0
 
     def wait(self, seconds: float) -> tuple[list[Any], bool]:
         now = time.monotonic()
+        if not seconds and now < self._messages_due:
+            return [], False
+        self._messages_due = now + _BACKLOG_PERIOD
         if self._messages and now < self._services_due:
             return self._messages.wait(min(seconds, self._services_due - now))
         self._services_due = now + _SERVICE_PERIOD
