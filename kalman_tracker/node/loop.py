@@ -21,9 +21,7 @@ _BACKLOG_PERIOD = 0.005  # seconds between looks for new messages while old ones
 
 
 class _Waiter:
-    """A wait costs even if it returns at once, and more with each service. So a busy node leaves
-    the services out of most, and works off a backlog without any.
-    """
+    """Spares a busy node waits, which cost even if they return at once, and more with services."""
 
     def __init__(self, node: TrackerNode) -> None:
         self._everything = WaitSet(node)
