@@ -29,6 +29,6 @@ def product(rows: Floats, right: Floats) -> Floats:
 def sum_of_squares(values: Floats) -> float:
     """Of all entries: the quickest proof that they are finite, or small. An overflow is silent."""
     if values.size <= _MOST_ENTRIES:
-        return np.vdot(values, values)
+        return float(np.vdot(values, values))
     flat = values.ravel()
     return float(np.einsum("i,i", flat, flat))
