@@ -1,19 +1,23 @@
 """Linear algebra over batches of small matrices."""
 
 import math
-from functools import cache
+from functools import cache, lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from kalman_tracker.arrays import Floats, Ints
+from kalman_tracker.arrays import Floats, Ints, is_all, is_any
+from kalman_tracker.small_blas import product
 
 _LAPACK_UP_TO = 160  # entries in a batch of 2x2 matrices
 _ADJUGATE, _ADJUGATE_SIGNS = np.array([3, 1, 2, 0]), np.array([1.0, -1.0, -1.0, 1.0])
+_ELIMINATION_FROM = 128  # matrices
 _KRONECKER_UP_TO = 6  # states; up to here, one product with kron(A, A) beats two with A
 _FEW = 16  # matrices, for which reshaping costs more than it saves
 _LOG_TWO_PI = math.log(2 * math.pi)
 _ones = cache(np.ones)
+# NumPy converts a Python number anew in each call, which doubles the cost on a small array.
+_ZERO, _HALF, _HALF_THE_DIGITS = np.array(0.0), np.array(0.5), np.array(1e-7)
 
 
 def transpose(matrices: Floats) -> Floats:
@@ -22,8 +26,9 @@ def transpose(matrices: Floats) -> Floats:
 
 def symmetric(matrices: Floats) -> Floats:
     """Remove the asymmetry that rounding leaves."""
-    both = matrices + matrices.swapaxes(-1, -2)
-    both *= 0.5
+    both = matrices.swapaxes(-1, -2).copy()
+    both += matrices
+    both *= _HALF
     return both
 
 
@@ -34,13 +39,13 @@ def diagonals(matrices: Floats) -> Floats:
 
 def has_cancelled(after: Floats, before: Floats) -> bool:
     """Whether a variance has shrunk so far in a subtraction that half of its digits are lost."""
-    return bool(np.count_nonzero(diagonals(after).copy() < 1e-7 * diagonals(before).copy()))
+    least = before.diagonal(0, -2, -1).copy() * _HALF_THE_DIGITS
+    return is_any(after.diagonal(0, -2, -1).copy() < least)
 
 
 def row_sums(values: Floats) -> Floats:
     """(..., n) -> (...). A product sums a short axis several times faster than `sum` does."""
-    sums: Floats = values.dot(_ones(values.shape[-1]))
-    return sums
+    return product(values, _ones(values.shape[-1]))
 
 
 def apply(matrices: Floats, vectors: Floats) -> Floats:
@@ -66,14 +71,21 @@ def _kronecker(n: int) -> _Kronecker:
     return _Kronecker(rows * n + p, columns * n + q, rows * n + columns, mirrored)
 
 
+@lru_cache(maxsize=32)
+def _kronecker_product(entries: bytes, n: int) -> Floats:
+    """Those rows, for the A with these entries. F changes only with dt."""
+    A, (left, right, _, _) = np.frombuffer(entries), _kronecker(n)
+    return A.take(left) * A.take(right)
+
+
 def propagate(A: Floats, P: Floats, Q: Floats) -> Floats:
     """A P A' + Q for a batch P, exactly symmetric. A and Q may each be one matrix or a batch."""
     n = A.shape[-1]
     if A.ndim > 2 or n > _KRONECKER_UP_TO:
         return symmetric(sandwich(A, P) + Q)
-    left, right, upper, mirrored = _kronecker(n)
-    triangles = P.reshape(len(P), n * n).dot(A.take(left) * A.take(right))
-    triangles += Q.take(upper) if Q.ndim == 2 else Q.reshape(-1, mirrored.size).take(upper, 1)
+    _, _, upper, mirrored = _kronecker(n)
+    triangles = product(P.reshape(len(P), n * n), _kronecker_product(A.tobytes(), n))
+    triangles += Q.reshape(-1, n * n).take(upper, 1)
     result: Floats = triangles.take(mirrored, 1)
     return result
 
@@ -90,15 +102,14 @@ def times(A: Floats, B: Floats) -> Floats:
     """A B, as one product over the whole batch if B is a single matrix."""
     if B.ndim == 2 and A.ndim == 3 and len(A) > _FEW:
         (count, rows, inner), columns = A.shape, B.shape[1]
-        product: Floats = A.reshape(-1, inner).dot(B).reshape(count, rows, columns)
-        return product
+        return product(A.reshape(-1, inner), B).reshape(count, rows, columns)
     return A @ B
 
 
-def _variances_if_diagonal(S: Floats) -> Floats | None:
+def variances_if_diagonal(S: Floats) -> Floats | None:
     """Independent axes are the usual case, and need no solver."""
     variances = S.diagonal(0, -2, -1).copy()
-    is_diagonal = np.count_nonzero(S) == variances.size == np.count_nonzero(variances > 0)
+    is_diagonal = np.count_nonzero(S.astype(bool)) == variances.size and is_all(variances > _ZERO)
     return variances if is_diagonal else None
 
 
@@ -108,19 +119,39 @@ def _determinants_of_2x2(S: Floats) -> Floats | None:
     """
     if S.shape[-1] != 2:
         return None
-    product = S[..., 0, 0] * S[..., 1, 1]
-    determinants: Floats = product - S[..., 0, 1] * S[..., 1, 0]
-    return None if np.count_nonzero(determinants <= 1e-6 * abs(product)) else determinants
+    main = S[..., 0, 0] * S[..., 1, 1]
+    determinants: Floats = main - S[..., 0, 1] * S[..., 1, 0]
+    return None if is_any(determinants <= 1e-6 * abs(main)) else determinants
+
+
+def _eliminated(S: Floats, B: Floats) -> Floats | None:
+    """Gaussian elimination, a row of all matrices at a time. A covariance needs no pivoting.
+
+    None unless all are far from singular. Some OpenBLAS start their threads for each LAPACK call.
+    """
+    size = S.shape[-1]
+    rows = np.concatenate([S, B], axis=2).transpose(1, 2, 0).copy()  # (m, m + k, N)
+    for i in range(size):
+        if not is_all(rows[i, i] > 1e-6 * abs(S[:, i, i])):
+            return None
+        rows[i, i + 1 :] /= rows[i, i]
+        rows[i + 1 :, i + 1 :] -= rows[i + 1 :, i, None] * rows[i, i + 1 :]
+    for i in range(size - 1, 0, -1):
+        rows[:i, size:] -= rows[:i, i, None] * rows[i, size:]
+    return rows[:, size:].transpose(2, 0, 1).copy()
 
 
 def solve(S: Floats, B: Floats) -> Floats:
     """X of S X = B for covariances S (..., m, m), by least squares where S is singular."""
-    if (variances := _variances_if_diagonal(S)) is not None:
+    if (variances := variances_if_diagonal(S)) is not None:
         return B / variances[..., None]
     if S.size > _LAPACK_UP_TO and (determinants := _determinants_of_2x2(S)) is not None:
         adjugates = S.reshape(-1, 4).take(_ADJUGATE, axis=1) * _ADJUGATE_SIGNS
         solved: Floats = (adjugates / determinants.reshape(-1, 1)).reshape(S.shape) @ B
         return solved
+    is_large = S.ndim == 3 and len(S) >= _ELIMINATION_FROM and B.shape[:-1] == S.shape[:-1]
+    if is_large and (eliminated := _eliminated(S, B)) is not None:
+        return eliminated
     try:
         return np.asarray(np.linalg.solve(S, B), dtype=float)
     except np.linalg.LinAlgError:
@@ -139,17 +170,31 @@ def square_root(P: Floats) -> Floats:
         return root
 
 
-def gaussian_terms(innovations: Floats, S: Floats) -> tuple[Floats, Floats]:
-    """The squared Mahalanobis distances and log densities of innovations (..., m) under S."""
-    if (variances := _variances_if_diagonal(S)) is not None:
-        distances = row_sums(innovations * innovations / variances)
-        log_determinants = row_sums(np.log(variances))
-    elif (determinants := _determinants_of_2x2(S)) is not None:
+def mahalanobis(innovations: Floats, S: Floats) -> Floats:
+    """The squared distances of innovations (..., m) under S."""
+    if (variances := variances_if_diagonal(S)) is not None:
+        return row_sums(innovations * innovations / variances)
+    if (determinants := _determinants_of_2x2(S)) is not None:
         u, v = innovations[..., 0], innovations[..., 1]
         form = (S[..., 1, 1] * u - 2 * S[..., 0, 1] * v) * u + S[..., 0, 0] * v * v
-        distances, log_determinants = form / determinants, np.log(determinants)
+        return form / determinants
+    return row_sums(innovations * solve(S, innovations[..., None])[..., 0])
+
+
+def log_densities(distances: Floats, S: Floats) -> Floats:
+    """log N(y; S), for the innovations that have these squared distances."""
+    if (variances := variances_if_diagonal(S)) is not None:
+        log_determinants = row_sums(np.log(variances))
+    elif (determinants := _determinants_of_2x2(S)) is not None:
+        log_determinants = np.log(determinants)
     else:
-        distances = (innovations * solve(S, innovations[..., None])[..., 0]).sum(axis=-1)
         # The floor gives an exact measurement of an exact state a finite density.
         log_determinants = np.maximum(np.linalg.slogdet(S)[1], -1000.0)
-    return distances, -0.5 * (distances + log_determinants + S.shape[-1] * _LOG_TWO_PI)
+    logs: Floats = -0.5 * (distances + log_determinants + S.shape[-1] * _LOG_TWO_PI)
+    return logs
+
+
+def gaussian_terms(innovations: Floats, S: Floats) -> tuple[Floats, Floats]:
+    """Both of these."""
+    distances = mahalanobis(innovations, S)
+    return distances, log_densities(distances, S)

@@ -9,16 +9,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kalman_tracker.arrays import Floats, Ints, Mask, Texts
+from kalman_tracker.arrays import Floats, Ints, Mask, Texts, is_all
 from kalman_tracker.filters import linalg
 from kalman_tracker.filters.beliefs import Gaussians, take
 from kalman_tracker.filters.estimator import Estimator
 from kalman_tracker.tracking.association import ambiguity
-from kalman_tracker.tracking.association.spatial_index import all_pairs, nearby_pairs
+from kalman_tracker.tracking.association.spatial_index import (
+    all_pairs,
+    all_pairs_along,
+    nearby_pairs,
+)
 from kalman_tracker.tracking.detections import Detections
 from kalman_tracker.tracking.management.class_vote import ClassGroups
 from kalman_tracker.tracking.scan import Matches
 from kalman_tracker.tracking.table import TrackSet, TrackTable
+
+_SEARCH_PAYS_FROM = 1000  # entries in the S of all pairs
 
 
 class Pairs(NamedTuple):
@@ -31,17 +37,19 @@ class Pairs(NamedTuple):
     innovations: Floats  # (K, m)
     S: Floats  # (K, m, m)
     distances: Floats  # (K,) squared Mahalanobis
-    log_densities: Floats  # (K,) log N(y; S)
 
     def where(self, keep: Mask) -> "Pairs":
         """The pairs to keep."""
-        rows = keep.nonzero()[0]
-        return self if len(rows) == len(keep) else take(self, rows)
+        return self if is_all(keep) else take(self, keep.nonzero()[0])
+
+    def log_densities(self) -> Floats:
+        """(K,) log N(y; S). Only a contest or a track score needs them."""
+        return linalg.log_densities(self.distances, self.S)
 
     def log_ratios(self, detections: Detections) -> Floats:
         """log(Pd N(y; S) / clutter_density): how much likelier from the track than from clutter."""
         sensor = detections.sensor.settings
-        ratios = self.log_densities + math.log(
+        ratios = self.log_densities() + math.log(
             sensor.detection_probability / sensor.clutter_density
         )
         if detections.units is not None:
@@ -109,19 +117,18 @@ def gate(
     """The pairs whose innovation, with angles wrapped, has at most this squared distance."""
     space = detections.h.space
     tracks, rows = _candidates(expected, noise_gain, detections, threshold)
-    z, R = detections.z.take(rows, axis=0), detections.noise(rows)
+    z, R = detections.z.take(rows, 0), detections.R
     if noise_gain is not None:
-        R = linalg.sandwich(noise_gain.take(tracks, axis=0), R)
-    elif R.ndim == 2:
-        R = R[None].repeat(len(rows), axis=0)
-    centres = expected.means.take(tracks, axis=0)
-    S, sensor = expected.covariances.take(tracks, axis=0) + R, detections.sensor.settings
+        R = linalg.sandwich(noise_gain.take(tracks, 0), detections.noise(rows))
+    else:
+        R = R[None].repeat(len(rows), 0) if R.ndim == 2 else R.take(rows, 0)
+    centres = expected.means.take(tracks, 0)
+    S, sensor = expected.covariances.take(tracks, 0) + R, detections.sensor.settings
     if sensor.ambiguous_heading or sensor.ambiguous_sides:
         ambiguity.align(sensor, space.names, z, centres, linalg.diagonals(S))
     innovations = space.subtract(z, centres)
-    distances, log_densities = linalg.gaussian_terms(innovations, S)
-    pairs = Pairs(tracks, rows, z, R, innovations, S, distances, log_densities)
-    return pairs.where(distances <= threshold)
+    distances = linalg.mahalanobis(innovations, S)
+    return Pairs(tracks, rows, z, R, innovations, S, distances).where(distances <= threshold)
 
 
 def _candidates(
@@ -129,16 +136,17 @@ def _candidates(
 ) -> tuple[Ints, Ints]:
     """Each side of the box round a gate is sqrt(threshold * S_ii) from its centre."""
     z, space = detections.z, detections.h.space
-    if math.isinf(threshold) or len(expected.means) <= 1 or not len(z):
-        return all_pairs(len(expected.means), len(z))
+    centres, axes = expected.means, space.straight
+    if len(centres) <= 1 or math.isinf(threshold) or not len(z):
+        return all_pairs(len(centres), len(z))
+    if space.angles and detections.sensor.settings.ambiguous_sides:
+        axes = np.array([i for i in axes if space.names[i] not in ambiguity.SIDES], np.int64)
+    if len(axes) and centres.size * z.size < _SEARCH_PAYS_FROM:
+        return all_pairs_along(len(centres), z[:, axes[0]])
     spread, noise = linalg.diagonals(expected.covariances), linalg.diagonals(detections.R)
     if noise_gain is not None:  # R is then the YAML's, and what it adds depends on the track
         spread = spread + linalg.diagonals(linalg.sandwich(noise_gain, detections.R))
         noise = np.zeros(space.size)
-    centres = expected.means
     if space.angles:
-        axes = space.straight
-        if detections.sensor.settings.ambiguous_sides:
-            axes = np.array([i for i in axes if space.names[i] not in ambiguity.SIDES], np.int64)
         centres, z, spread, noise = (each.take(axes, -1) for each in (centres, z, spread, noise))
     return nearby_pairs(centres, threshold * spread, z, threshold * noise)

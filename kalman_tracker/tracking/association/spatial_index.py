@@ -6,12 +6,14 @@ one radius per query and answers in Python lists, which costs more than all the 
 """
 
 import math
+from functools import lru_cache
 
 import numpy as np
 
 from kalman_tracker.arrays import Floats, Ints
 from kalman_tracker.errors import InputError
 
+_SHARED_UP_TO = 256  # pairs
 _BANDS_PAY_FROM = 20_000  # pairs
 _SAMPLE = 32  # rows from which a typical size is taken
 _PAIR_BUDGET = 200_000  # beyond it, tracks in a pile of detections get only their nearest
@@ -26,7 +28,20 @@ def all_pairs(tracks: int, detections: int) -> tuple[Ints, Ints]:
             f"{tracks} tracks and {detections} detections make more than the {_MOST_UNSEARCHED} "
             f"pairs that can be tried one by one: set a gate below 1, and measure more than angles."
         )
+    return (_grid if tracks * detections > _SHARED_UP_TO else _shared_grid)(tracks, detections)
+
+
+def _grid(tracks: int, detections: int) -> tuple[Ints, Ints]:
     return np.divmod(np.arange(tracks * detections), max(detections, 1))
+
+
+_shared_grid = lru_cache(maxsize=256)(_grid)
+
+
+def all_pairs_along(tracks: int, places: Floats) -> tuple[Ints, Ints]:
+    """Every pair, in the order of a sweep over the detections at these places."""
+    rows, ranks = all_pairs(tracks, len(places))
+    return rows, places.argsort()[ranks]
 
 
 def nearby_pairs(
@@ -73,7 +88,7 @@ def _sweep(
     rows, axis = order[places], min(1, centres.shape[1] - 1)
     offsets = centres[:, axis][tracks] - points[:, axis][rows]
     own = point_reach[axis] if shared else point_reach[:, axis][rows]
-    near = offsets * offsets <= track_reach[:, axis][tracks] + own
+    near = (offsets * offsets <= track_reach[:, axis][tracks] + own).nonzero()[0]
     return tracks[near], rows[near]
 
 
@@ -117,8 +132,13 @@ def _within_boxes(centres: Floats, half_sides: Floats, points: Floats) -> tuple[
     lower, upper = centres - half_sides, centres + half_sides
     first = band(lower[:, across])
     boxes, crossed = _expand(first, band(upper[:, across]) - first + 1)
-    starts = keys.searchsorted(crossed + place(lower[:, along], along, 0.5).take(boxes), "left")
-    ends = keys.searchsorted(crossed + place(upper[:, along], along, 0.5).take(boxes), "right")
+    lows, highs = (
+        crossed + place(side[:, along], along, 0.5).take(boxes) for side in (lower, upper)
+    )
+    rising = lows.argsort()  # a search in order is several times faster
+    starts, ends = np.empty((2, len(boxes)), np.int64)
+    starts[rising] = keys.searchsorted(lows.take(rising), "left")
+    ends[rising] = keys.searchsorted(highs.take(rising), "right")
     counts, piled = ends - starts, None
     if counts.sum() > _PAIR_BUDGET:
         is_piled = np.bincount(boxes, counts) > 4 * _NEAREST
