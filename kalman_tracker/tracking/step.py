@@ -101,7 +101,7 @@ class Stepper:
             updated = manager.after_misses(updated, missed, expected.means, scan)
 
         # Initiate
-        tracks, births = initiator.initiate(updated, association, scan, serial)
+        tracks, births = initiator.initiate(updated, belief, association, scan, serial)
         located = NO_KEYS
         if self._batches:
             tracks, located = self._batches.locate(now, tracks, hits, births, scan)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kalman_tracker.arrays import Floats, Ints, Texts
-from kalman_tracker.filters.beliefs import Gaussians, put
+from kalman_tracker.filters.beliefs import Belief, Gaussians, put
 from kalman_tracker.filters.estimator import Estimator, Source
 from kalman_tracker.models.expressions.matrices import MatrixReader
 from kalman_tracker.models.implied import with_implied_states
@@ -81,9 +81,17 @@ class Initiator:
         return expected
 
     def initiate(
-        self, tracks: TrackSet, association: Association, scan: Detections, serial: int
+        self,
+        tracks: TrackSet,
+        predicted: Belief,
+        association: Association,
+        scan: Detections,
+        serial: int,
     ) -> tuple[TrackSet, Births]:
-        """Add a tentative track for each confident detection that no track has claimed."""
+        """Add a tentative track for each confident detection that no track has claimed.
+
+        `tracks` have been updated by the scan, and `predicted` is their belief before that.
+        """
         if len(association.claimed) == len(scan.z):
             return tracks, _NO_BIRTHS
         is_found = self._single and any(tracks.table.confirmed[association.hits.tracks])

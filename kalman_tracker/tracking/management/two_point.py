@@ -44,6 +44,9 @@ class TwoPointInitiator(Initiator):
         self.rates = initial_state.rate_indices(model.space, axes)  # and those replaced
         self._unit = settings.tracks.noise_unit
         self._has_heading = initial_state.has_heading(model.space)
+        self._has_wheels = self._has_heading and any(
+            "speed" in own.fields for own in model.sensors.values()
+        )
 
     def _leaves_heading_open(self, scan: Detections) -> bool:
         return initial_state.heading_is_open(self._model.space, scan.h.space.names)
@@ -69,16 +72,25 @@ class TwoPointInitiator(Initiator):
         return Gaussians(expected.means, covariances)
 
     def initiate(
-        self, tracks: TrackSet, association: Association, scan: Detections, serial: int
+        self,
+        tracks: TrackSet,
+        predicted: Belief,
+        association: Association,
+        scan: Detections,
+        serial: int,
     ) -> tuple[TrackSet, Births]:
         """First finish the tracks that have just had their second detection."""
         hits = association.hits
         if self._leaves_heading_open(scan) or not self._has_heading:
             return super().initiate(
-                self._differenced(tracks, hits, scan), association, scan, serial
+                self._differenced(tracks, predicted, hits, scan),
+                predicted,
+                association,
+                scan,
+                serial,
             )
         headed = self._headed(tracks, hits, scan)
-        (table, belief), births = super().initiate(headed, association, scan, serial)
+        (table, belief), births = super().initiate(headed, predicted, association, scan, serial)
         new = np.arange(tracks.size, len(table.keys))
         return TrackSet(table.with_rows(new, first_means=np.nan), belief), births
 
@@ -106,7 +118,9 @@ class TwoPointInitiator(Initiator):
         belief = self._restarted(tracks, hits, own, is_open, is_placed, scan)
         return TrackSet(table.with_rows(rows, first_means=np.nan), belief)
 
-    def _differenced(self, tracks: TrackSet, hits: Pairs, scan: Detections) -> TrackSet:
+    def _differenced(
+        self, tracks: TrackSet, predicted: Belief, hits: Pairs, scan: Detections
+    ) -> TrackSet:
         table, model, space = tracks.table, self._model, self._model.space
         second = hits.where((table.awaits_second() & (table.born < scan.stamp))[hits.tracks])
         if not len(rows := second.tracks):
@@ -115,13 +129,19 @@ class TwoPointInitiator(Initiator):
         own = states_of(scan, second.detections, second.z, model.x0, model.P0)
         dt = (scan.stamp - table.born[rows]) / NANOSECONDS
         axes = initial_state.differenced_axes(space, set(scan.h.space.names))
+        # A single target's wheels update its confirmed track, and not a challenger.
+        wheeled = np.full_like(rows, table.confirmed.argmax()) if self._single else rows
         if isinstance(point := scan.h.measurement, OffsetPoint):
             # The antenna's path gives the heading, and only that says where the body is.
             ends = (Gaussians(*point.moved(*end, scan.h.viewpoint, 1)) for end in (first, own))
-            both = initial_state.from_two(space, axes, next(ends), next(ends), dt)
+            both = self._facing(
+                initial_state.from_two(space, axes, next(ends), next(ends), dt), predicted, wheeled
+            )
             both = Gaussians(*point.moved(*both, scan.h.viewpoint, -1))
         else:
-            both = initial_state.from_two(space, axes, first, own, dt)
+            both = self._facing(
+                initial_state.from_two(space, axes, first, own, dt), predicted, wheeled
+            )
         # A detection that leaves a position open has no difference to give; the update stands.
         is_open = self._left_open(second, scan, own)
         vague = np.maximum(self._near_prior(second, scan), 4 * linalg.diagonals(own.covariances))
@@ -133,6 +153,18 @@ class TwoPointInitiator(Initiator):
             yaw = space.names.index("yaw")
             rows = rows[(both[1][:, yaw, yaw] < _SURE_HEADING**2) | (dt >= _LONGEST_BASELINE)]
         return TrackSet(table.with_rows(rows, first_means=np.nan), belief)
+
+    def _facing(self, new: Gaussians, predicted: Belief, rows: Ints) -> Gaussians:
+        """A difference gives the way of travel. Only wheels tell that it is backwards."""
+        if not self._has_wheels:
+            return new
+        speed, yaw = self._model.space.indices(("speed", "yaw"))
+        known = self._estimator.moments(take(predicted, rows))
+        is_reversing = known.means[:, speed] < -2 * np.sqrt(known.covariances[:, speed, speed])
+        signs, turns = np.ones_like(new.means), np.zeros_like(new.means)
+        signs[is_reversing, speed], turns[is_reversing, yaw] = -1.0, np.pi
+        means = self._model.space.add(signs * new.means, turns)
+        return Gaussians(means, new.covariances * signs[:, :, None] * signs[:, None])
 
     def _near_prior(self, hits: Pairs, scan: Detections) -> Floats:
         scales = 1.0 if scan.units is None else scan.units[hits.detections, None] ** 2

@@ -189,12 +189,15 @@ def test_a_pose_turns_the_world_of_an_orientation_by_path():
 BY_POSE = {"body_frame": "", "sensors.gnss.pose": [*outdoor_robot.ANTENNA, 0, 0, 0]}
 
 
-@pytest.mark.parametrize(("heading", "sigma", "changes"), [(3.0, 0.02, {}), (-1.5, 0.5, BY_POSE)])
-def test_the_preset_finds_the_heading_and_the_bodys_origin(heading, sigma, changes):
+@pytest.mark.parametrize(
+    ("heading", "sigma", "speed", "changes"),
+    [(3.0, 0.02, 1.5, {}), (3.0, 0.02, -1.5, {}), (-1.5, 0.5, 1.5, BY_POSE)],
+)
+def test_the_preset_finds_the_heading_and_the_bodys_origin(heading, sigma, speed, changes):
     settings = load_settings("gnss_odometry").changed({"sensors.gnss.datum": outdoor_robot.DATUM})
     rig, errors = Rig(settings=settings.changed(changes)), []
     rig.send("/tf_static", outdoor_robot.mounts())
-    for rig.now, topic, data, truth in outdoor_robot.drive(heading, 20.0, sigma):
+    for rig.now, topic, data, truth in outdoor_robot.drive(heading, 20.0, sigma, speed=speed):
         [step] = rig.send(topic, data)
         errors.append([step.tracks[name][0] for name in ("x", "y", "yaw")] - truth)
     late = np.array(errors[-100:])
