@@ -14,12 +14,11 @@ from sensor_msgs.msg import PointField
 from kalman_tracker.messages.cdr import layouts
 from kalman_tracker.messages.cdr.reader import CdrReader
 from kalman_tracker.messages.cdr.writer import encode
-from kalman_tracker.messages.inputs import default_paths
 from kalman_tracker.messages.inputs.camera_info import CAMERA_INFO_TYPE
 from kalman_tracker.messages.inputs.decoder import Decoder
 from kalman_tracker.messages.outputs import encoder as outputs
 from kalman_tracker.messages.outputs.diagnostics import DIAGNOSTICS_TYPE
-from kalman_tracker.parameters.input_types import INPUT_TYPES
+from kalman_tracker.parameters.input_types import BOXES_3D, INPUT_TYPES
 from kalman_tracker.parameters.settings import Settings
 from support import messages, ros_interfaces
 from support.published import random_tracks
@@ -137,15 +136,15 @@ def sensor(**values):
 
 
 @QUICK
-@given(values=st.deferred(lambda: values_of(ros_class(default_paths.BOXES_3D))))
+@given(values=st.deferred(lambda: values_of(ros_class(BOXES_3D))))
 def test_detections_are_decoded_as_rclpy_sees_them(values):
-    message = build(ros_class(default_paths.BOXES_3D), values)
+    message = build(ros_class(BOXES_3D), values)
     options = {
         "covariance": "message",
         "associate_by_id": True,
         "paths.z": "bbox.center.position.z",
     }
-    decoder = Decoder("s", sensor(type=default_paths.BOXES_3D, fields="x y z", **options))
+    decoder = Decoder("s", sensor(type=BOXES_3D, fields="x y z", **options))
     reading = decoder.decode(serialize_message(message))
     assert len(reading) == len(message.detections)
     for row, detection in enumerate(message.detections):
