@@ -31,7 +31,7 @@ from kalman_tracker.parameters.settings import CONTROL, Settings
 from kalman_tracker.tracking.measurement_noise import MeasurementNoise
 from kalman_tracker.tracking.scan import Scan
 
-_PARTS, _PART_SCANS, _PART_DETECTIONS = 3, 80, 500  # of each sensor: enough for R within 5%
+_PARTS, _PART_SCANS, _PART_DETECTIONS = 3, 80, 350  # of each sensor: enough for R within 5%
 _WIDENINGS = (100.0, 10_000.0)  # on the R of a sensor whose tracks no other sensor shares
 _APART, _TOGETHER = 0.3, 0.6  # the share of a sensor's hits on tracks that others see too
 
@@ -46,7 +46,7 @@ class Factor(NamedTuple):
 
 
 def _parts(excerpts: Sequence[Excerpt], settings: Settings) -> list[Excerpt]:
-    """Evenly spaced parts; all of a short recording."""
+    """Evenly spaced parts; the start, if that is most of the recording."""
 
     def head(scans: Sequence[Scan], parts: int) -> Excerpt:
         return Excerpt(scans).head(parts * _PART_SCANS, parts * _PART_DETECTIONS, settings)
@@ -55,10 +55,9 @@ def _parts(excerpts: Sequence[Excerpt], settings: Settings) -> list[Excerpt]:
     if not excerpts:
         return []
     first = head(excerpts[0].scans, _PARTS)
-    if has_prior(settings):
+    is_short = len(excerpts) == 1 and len(first.scans) > 0.7 * len(excerpts[0].scans)
+    if is_short or has_prior(settings):
         return [first]
-    if len(excerpts) == 1 and len(first.scans) > 0.7 * len(excerpts[0].scans):
-        return list(excerpts)
     places = [divmod(part * len(excerpts) / _PARTS, 1) for part in range(_PARTS)]
     chosen = [(excerpts[int(index)].scans, share) for index, share in places]
     return [head(scans[round(share * len(scans)) :], 1) for scans, share in chosen]

@@ -171,7 +171,7 @@ class Estimation:
         guess[u.tails] = math.log(u.settings.filter.degrees_of_freedom or HEAVIEST)
         start = guess.copy()
         if first := self._round(guess, self._first_third, STAGES[1], guess, _ROUGHLY):
-            found = with_error_model(first.fitter, first.fit).guess
+            found = (first.fit if self._is_rough else with_error_model(*first[:2])).guess
             guess = np.where(u.mask(u.tails), guess, found)
             guess[u.process] = np.maximum(guess[u.process], _AT_REST)
             start[: u.common_offset] = first.fit.guess[: u.common_offset]
