@@ -23,13 +23,13 @@ def findings(seeds: int) -> None:
     with tempfile.TemporaryDirectory() as name, redirect_stderr(io.StringIO()):
         folder = Path(name)
         for title, scene in HEALTHY.items():
-            alarms = [scene.review(folder, seed, truth=True).findings for seed in range(seeds)]
+            alarms = [scene.analyse(folder, seed, truth=True).findings for seed in range(seeds)]
             print(f"{title}: {sum(map(bool, alarms))} of {seeds} with a finding", flush=True)
             for seed, found in enumerate(alarms):
                 for finding in found:
                     print(f"  seed {seed}: {finding.headline}")
         for title, (scene, kind, subject, true) in FAULTS.items():
-            runs = [scene.review(folder, seed).findings for seed in range(-(-seeds // 2))]
+            runs = [scene.analyse(folder, seed).findings for seed in range(-(-seeds // 2))]
             figures = [quoted_figures(found, kind, subject) for found in runs]
             every = [figure for own in figures for figure in own] or [float("nan")]
             print(

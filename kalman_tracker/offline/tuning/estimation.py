@@ -84,6 +84,14 @@ def _score(settings: Settings, excerpt: Excerpt) -> float:
     return sum(map(TrackingRun(settings, excerpt).score, settings.sensors))
 
 
+def _large_enough(fitter: Fitter, guess: Floats) -> Floats:
+    """All variances raised by the likeliest power of ten.
+
+    With tails and far too small a noise, the track runs off, and no small change brings it back.
+    """
+    return min((fitter.unknowns.scaled(guess, 10.0**power) for power in range(5)), key=fitter.cost)
+
+
 class _Round(NamedTuple):
     """An association, and the fit of white noise to it."""
 
@@ -256,9 +264,8 @@ class Estimation:
             return None
         self._begin(stage)
         longest, tolerance = (_SHORT_SEGMENT, _ROUGHLY) if self._is_rough else (SEGMENT, tolerance)
-        fit = (fitter := Fitter(Likelihood(parts, u, guess, workers, longest), tolerance)).fit(
-            start
-        )
+        fitter = Fitter(Likelihood(parts, u, guess, workers, longest), tolerance)
+        fit = fitter.fit(_large_enough(fitter, start) if self._ungated else start)
         if self._ungated and (robust := beside_false_detections(fitter.likelihood, fit.guess)):
             fit = (fitter := Fitter(robust, tolerance)).fit(fit.guess)
         own, tolerances = (

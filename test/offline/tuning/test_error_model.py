@@ -7,7 +7,7 @@ from kalman_tracker.models.model import build_model
 from kalman_tracker.offline.tuning import summary
 from kalman_tracker.parameters.settings import Settings
 from kalman_tracker.tracking.scan import Scan
-from support.noisy_runs import DENSITY, Run, Source, noisy_run, tuned
+from support.noisy_runs import DENSITY, Run, Source, noise_ratios, noisy_run, tuned
 from support.real_errors import (
     ALL_ROUND,
     BUNCHED,
@@ -18,6 +18,7 @@ from support.real_errors import (
     ranging_values,
     with_errors,
 )
+from support.tuning_cases import CASES
 
 SLOW = "Innovations cannot show an error that changes slowly"
 
@@ -58,6 +59,13 @@ def test_standard_errors_allow_for_correlated_innovations(tmp_path):
     [line] = [own for own in result.fit.lines if own.label == "sensors.gps.R"]
     as_if_independent, by_spells = (2 / 1920) ** 0.5, levels.std() / levels.mean() / 10**0.5
     assert 2 * as_if_independent < float(line.error.rstrip("%")) / 100 < 2 * by_spells
+
+
+def test_a_first_guess_that_loses_the_target_is_not_taken_for_heavy_tails(tmp_path):
+    case = CASES["single"]
+    result, settings = tuned(tmp_path, case.run(8), case.values(0.01, 0.01))
+    assert "filter.degrees_of_freedom" not in result.values
+    assert noise_ratios(settings, case.sources)[0] == pytest.approx([1, 1], rel=0.15)
 
 
 def test_tails_are_found_with_their_scale(tmp_path):
