@@ -94,17 +94,17 @@ single/uwb_outdoor_clear_1:
 tuned-to-truth/gnss_berlin:
   gnss_berlin/tuned: {covered: 1.0, rmse: 30.702, in95: 0.92609, in50: 0.32464}
 tuned-to-truth/landmarks_6_1:
-  landmarks_6_1/tuned: {covered: 1.0, rmse: 0.13017, in95: 0.93442, in50: 0.47104}
+  landmarks_6_1/tuned: {covered: 1.0, rmse: 0.13019, in95: 0.93298, in50: 0.47008}
 tuned-to-truth/landmarks_7_3:
-  landmarks_7_3/tuned: {covered: 0.99931, rmse: 0.17082, in95: 0.92265, in50: 0.56927}
+  landmarks_7_3/tuned: {covered: 0.99931, rmse: 0.17081, in95: 0.9065, in50: 0.5538}
 tuned-to-truth/slam_xyz:
-  slam_xyz/tuned: {covered: 0.99749, rmse: 0.014234, in95: 0.98995, in50: 0.64573}
+  slam_xyz/tuned: {covered: 0.99749, rmse: 0.014278, in95: 0.98492, in50: 0.63568}
 tuned-to-truth/uwb_indoor_first:
-  uwb_indoor_first/tuned: {covered: 1.0, rmse: 0.13403, in95: 0.97372, in50: 0.6641}
+  uwb_indoor_first/tuned: {covered: 1.0, rmse: 0.13346, in95: 0.96795, in50: 0.61923}
 tuned-to-truth/uwb_outdoor_blocked_3:
-  uwb_outdoor_blocked_3/tuned: {covered: 0.99775, rmse: 0.29406, in95: 0.94718, in50: 0.67279}
+  uwb_outdoor_blocked_3/tuned: {covered: 0.99775, rmse: 0.29392, in95: 0.92593, in50: 0.62544}
 tuned-to-truth/uwb_outdoor_clear_1:
-  uwb_outdoor_clear_1/tuned: {covered: 0.99811, rmse: 0.46865, in95: 0.93834, in50: 0.75053}
+  uwb_outdoor_clear_1/tuned: {covered: 0.99811, rmse: 0.47107, in95: 0.93218, in50: 0.72658}
 tuned/gnss_berlin:
   gnss_berlin/tuned: {covered: 1.0, rmse: 31.623, in95: 0.55078, in50: 0.28762}
 tuned/landmarks_6_1:

@@ -1,13 +1,10 @@
-"""Measure `report`: its findings over many seeds, or its cost for an hour's recording.
+"""Measure the findings of `report` over many seeds.
 
-python benchmarks/report.py findings [--seeds 20]
-python benchmarks/report.py hour FOLDER
+python benchmarks/report.py [--seeds 20]
 """
 
 import argparse
 import io
-import os
-import subprocess
 import sys
 import tempfile
 from contextlib import redirect_stderr
@@ -42,30 +39,7 @@ def findings(seeds: int) -> None:
                     print(f"  seed {seed}, also {finding.headline}")
 
 
-def hour(folder: Path) -> None:
-    """Report on 50 targets at 10 Hz, for 10 minutes and for an hour."""
-    command = [sys.executable, "-m", "kalman_tracker"]
-    for seconds in (600, 3600):
-        run, truth, page = (folder / f"{seconds}{end}" for end in (".csv", "-truth.csv", ".html"))
-        scene = ["crowd", "--duration", str(seconds), "--out", str(run), "--truth", str(truth)]
-        if not run.exists():
-            subprocess.run([*command, "simulate", *scene], check=True)
-        words = [str(run), "--params", "points_2d", "--truth", str(truth), "--out", str(page)]
-        _, status, usage = os.wait4(subprocess.Popen([*command, "report", *words]).pid, 0)
-        if status:
-            sys.exit("report failed")
-        print(
-            f"{seconds} s: page {page.stat().st_size / 1e6:.1f} MB, "
-            f"peak memory {usage.ru_maxrss / 1024:.0f} MiB, "
-            f"CPU {usage.ru_utime + usage.ru_stime:.0f} s",
-            flush=True,
-        )
-
-
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parts = parser.add_subparsers(dest="part", required=True)
-    parts.add_parser("findings").add_argument("--seeds", type=int, default=20)
-    parts.add_parser("hour").add_argument("folder", type=Path)
-    arguments = parser.parse_args()
-    findings(arguments.seeds) if arguments.part == "findings" else hour(arguments.folder)
+    parser.add_argument("--seeds", type=int, default=20)
+    findings(parser.parse_args().seeds)

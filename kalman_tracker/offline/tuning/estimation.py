@@ -37,6 +37,7 @@ STAGES = ("finding the scale", "fitting a sample", "fitting")
 _SEARCH_HEAD, _SAMPLE_HEAD = (25, 50), (50, 200)  # scans and detections of each sensor
 _MOST_ROUNDS, _BRIEF_ROUNDS = 8, 2
 _FIRST_SCANS, _ROUGHLY = 400, 1.0  # the least of a first round, and its tolerance
+_FEW_SCANS, _SHORT_ROUNDS = 600, 2  # a short recording, and its rounds after the first
 _SHORT_SEGMENT = 200  # rows
 _AT_REST = math.log(0.1)  # the least factor on Q after a first round: the target may not have moved
 _LEAST_MEASUREMENTS = 30
@@ -173,18 +174,30 @@ class Estimation:
     def _without_gates(self) -> _Round | None:
         """No noise loses the target then, and tails keep outliers from dragging it away.
 
-        A first round serves only to linearise the second along a better track.
+        A first round serves only to linearise the second along a better track. More are cheap
+        only for a short recording.
         """
         u, guess = self._unknowns, self._unknowns.stated.copy()
         guess[u.tails] = math.log(u.settings.filter.degrees_of_freedom or HEAVIEST)
-        start = guess.copy()
-        if first := self._round(guess, self._first_third, STAGES[1], guess, _ROUGHLY):
-            found = (first.fit if self._is_rough else with_error_model(*first[:2])).guess
-            guess = np.where(u.mask(u.tails), guess, found)
-            guess[u.process] = np.maximum(guess[u.process], _AT_REST)
-            start[: u.common_offset] = first.fit.guess[: u.common_offset]
-        last = self._round(guess, lambda: self._fitted, STAGES[2], start)
+        start, is_short = guess.copy(), sum(len(own.scans) for own in self._fitted) <= _FEW_SCANS
+        last = self._round(guess, self._first_third, STAGES[1], guess, _ROUGHLY)
+        for _ in range(_SHORT_ROUNDS if is_short else 1):
+            if last:
+                found = (last.fit if self._is_rough else with_error_model(*last[:2])).guess
+                guess = np.where(u.mask(u.tails), guess, found)
+                guess[u.process] = np.maximum(guess[u.process], _AT_REST)
+                start[: u.common_offset] = last.fit.guess[: u.common_offset]
+            last = self._round(guess, lambda: self._fitted, STAGES[2], start)
+            if not last or self._is_near(last.fit, start):
+                break
         return last and last._replace(settled=True)
+
+    def _is_near(self, fit: Fit, guess: Floats) -> bool:
+        """Whether a round under the fit would give the same as one under the guess."""
+        u, own = self._unknowns, slice(self._unknowns.common_offset)
+        tolerances = np.where(u.tunables.is_offset, _SETTLED_OFFSET, _SETTLED)
+        moves = np.abs(fit.guess[own] - guess[own])
+        return bool((moves <= np.maximum(tolerances, 2 * fit.errors[own])).all())
 
     def _first_third(self) -> list[Excerpt]:
         least = _FIRST_SCANS // max(len(self._fitted), 1)
@@ -268,13 +281,7 @@ class Estimation:
         fit = fitter.fit(_large_enough(fitter, start) if self._ungated else start)
         if self._ungated and (robust := beside_false_detections(fitter.likelihood, fit.guess)):
             fit = (fitter := Fitter(robust, tolerance)).fit(fit.guess)
-        own, tolerances = (
-            slice(u.common_offset),
-            np.where(u.tunables.is_offset, _SETTLED_OFFSET, _SETTLED),
-        )
-        moves = np.abs(fit.guess[own] - guess[own])
-        settled = bool((moves <= np.maximum(tolerances, 2 * fit.errors[own])).all())
-        return _Round(fitter, fit, associations, hits, settled)
+        return _Round(fitter, fit, associations, hits, self._is_near(fit, guess))
 
     def _alternate(
         self, guess: Floats, excerpts: Callable[[], Sequence[Excerpt]], stage: str

@@ -71,7 +71,7 @@ class TruthLikelihood(Likelihood):
     def shortfall(self, guess: Floats) -> float:
         """The factor on the covariance that puts 95% of true positions in its 95% region.
 
-        Another run will hold fewer. So it is for one standard error more, as far as the 50% region
+        Another run will hold fewer. So it is for half a standard error more, if the 50% region
         then holds no more than _ROOMY.
         """
         place, distances = np.flatnonzero(self._is_place | ~self._is_place.any()), []
@@ -87,7 +87,7 @@ class TruthLikelihood(Likelihood):
             edge = float(np.nanquantile(np.concatenate(distances), share))
             return edge / chi_square.quantile(region, len(place))
 
-        more = _INSIDE + math.sqrt(_INSIDE * (1 - _INSIDE) / _INDEPENDENT)
+        more = _INSIDE + math.sqrt(_INSIDE * (1 - _INSIDE) / _INDEPENDENT) / 2
         return max(factor(_INSIDE, _INSIDE), min(factor(more, _INSIDE), factor(_ROOMY, 0.5)))
 
 
