@@ -86,11 +86,12 @@ def _score(settings: Settings, excerpt: Excerpt) -> float:
 
 
 def _large_enough(fitter: Fitter, guess: Floats) -> Floats:
-    """All variances raised by the likeliest power of ten.
+    """With the process noise raised by the likeliest power of ten.
 
-    With tails and far too small a noise, the track runs off, and no small change brings it back.
+    With tails and far too small a one, the track runs off, and no small change brings it back.
     """
-    return min((fitter.unknowns.scaled(guess, 10.0**power) for power in range(5)), key=fitter.cost)
+    step = math.log(10.0) * fitter.unknowns.mask(fitter.unknowns.process)
+    return min((guess + power * step for power in range(5)), key=fitter.cost)
 
 
 class _Round(NamedTuple):
