@@ -94,7 +94,7 @@ single/uwb_outdoor_clear_1:
 tuned-to-truth/gnss_berlin:
   gnss_berlin/tuned: {covered: 1.0, rmse: 30.702, in95: 0.92609, in50: 0.32464}
 tuned-to-truth/landmarks_6_1:
-  landmarks_6_1/tuned: {covered: 1.0, rmse: 0.13018, in95: 0.93298, in50: 0.47056}
+  landmarks_6_1/tuned: {covered: 1.0, rmse: 0.13019, in95: 0.93298, in50: 0.47008}
 tuned-to-truth/landmarks_7_3:
   landmarks_7_3/tuned: {covered: 0.99931, rmse: 0.17081, in95: 0.9065, in50: 0.5538}
 tuned-to-truth/slam_xyz:
@@ -102,7 +102,7 @@ tuned-to-truth/slam_xyz:
 tuned-to-truth/uwb_indoor_first:
   uwb_indoor_first/tuned: {covered: 1.0, rmse: 0.13346, in95: 0.96795, in50: 0.61923}
 tuned-to-truth/uwb_outdoor_blocked_3:
-  uwb_outdoor_blocked_3/tuned: {covered: 0.99775, rmse: 4.5595, in95: 0.99968, in50: 0.87697}
+  uwb_outdoor_blocked_3/tuned: {covered: 0.99775, rmse: 0.29392, in95: 0.92593, in50: 0.62544}
 tuned-to-truth/uwb_outdoor_clear_1:
   uwb_outdoor_clear_1/tuned: {covered: 0.99811, rmse: 0.47107, in95: 0.93218, in50: 0.72658}
 tuned/gnss_berlin:

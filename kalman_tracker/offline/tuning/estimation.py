@@ -279,7 +279,8 @@ class Estimation:
         self._begin(stage)
         longest, tolerance = (_SHORT_SEGMENT, _ROUGHLY) if self._is_rough else (SEGMENT, tolerance)
         fitter = Fitter(Likelihood(parts, u, guess, workers, longest), tolerance)
-        fit = fitter.fit(_large_enough(fitter, start) if self._ungated else start)
+        is_first_guess = self._ungated and stage == STAGES[1]
+        fit = fitter.fit(_large_enough(fitter, start) if is_first_guess else start)
         if self._ungated and (robust := beside_false_detections(fitter.likelihood, fit.guess)):
             fit = (fitter := Fitter(robust, tolerance)).fit(fit.guess)
         return _Round(fitter, fit, associations, hits, self._is_near(fit, guess))

@@ -10,7 +10,8 @@ from support.encoding import numbers
 from support.rig import START, Rig, ns, sensor
 from support.viewer import Viewer
 
-pytestmark = pytest.mark.filterwarnings("error")
+# An older SymPy imports that name from mpmath.
+pytestmark = pytest.mark.filterwarnings("error", "ignore:mpnumeric is deprecated")
 
 NOW = ns(START)
 LINES, DOTS, TEXT = 5, 7, 9
