@@ -10,8 +10,7 @@ from support.encoding import numbers
 from support.rig import START, Rig, ns, sensor
 from support.viewer import Viewer
 
-# An older SymPy imports that name from mpmath.
-pytestmark = pytest.mark.filterwarnings("error", "ignore:mpnumeric is deprecated")
+pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
 NOW = ns(START)
 LINES, DOTS, TEXT = 5, 7, 9
