@@ -31,9 +31,6 @@ from kalman_tracker.tracking.where import where_of
 _MAX_WAIT = NANOSECONDS // 2  # or `timing.window`; a shorter stall is no overload
 _MAX_WAIT_IN_OVERLOAD = NANOSECONDS // 20  # from the first drop until the queue is empty
 
-_SHARED_FRAMES = tf_message.MOVING_FRAMES, tf_message.STATIC_FRAMES
-_OWN_FRAMES = tf_message.OWN_MOVING_FRAMES, tf_message.OWN_STATIC_FRAMES
-
 
 class InputStage:
     """Everything before the engine, and the one driver of the clock."""
@@ -166,7 +163,7 @@ class InputStage:
     def _store(self, topic: str, data: bytes) -> list[str]:
         """Keep a calibration or transforms. Returns the inputs that track one of the frames."""
         self._filter.has_news = True
-        is_tree = topic in (*_SHARED_FRAMES, *_OWN_FRAMES)
+        is_tree = topic in tf_message.TREE_TOPICS
         if not (is_tree or topic in self._frame_topics):
             for name, sensor in self._settings.sensors.items():
                 if sensor.camera_info == topic:
@@ -189,9 +186,9 @@ class InputStage:
         for stamp, parent, child, translation, quaternion in transforms:
             if self._settings.output.tf and child.startswith(OWN_PREFIX):
                 continue  # the node's own
-            if topic in _SHARED_FRAMES and frame_name(child) in self._own_frames:
+            if topic in tf_message.SHARED_TOPICS and frame_name(child) in self._own_frames:
                 continue  # another robot's, of the same name
-            if topic in _OWN_FRAMES and len(self._own_frames) < 2 * MAX_FRAMES:
+            if topic in tf_message.OWN_TOPICS and len(self._own_frames) < 2 * MAX_FRAMES:
                 self._own_frames.add(frame_name(child))
             pose = translation.tolist(), quaternion.tolist()
             if not self._transforms.add(parent, child, stamp if is_moving else None, *pose):

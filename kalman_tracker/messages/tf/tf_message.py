@@ -11,7 +11,8 @@ from kalman_tracker.parameters.input_types import TF_TYPE as TF_TYPE
 MOVING_FRAMES, STATIC_FRAMES = "/tf", "/tf_static"
 # Where Nav2 puts those of a robot in a namespace:
 OWN_MOVING_FRAMES, OWN_STATIC_FRAMES = "tf", "tf_static"
-TREE_TOPICS = MOVING_FRAMES, STATIC_FRAMES, OWN_MOVING_FRAMES, OWN_STATIC_FRAMES
+SHARED_TOPICS, OWN_TOPICS = (MOVING_FRAMES, STATIC_FRAMES), (OWN_MOVING_FRAMES, OWN_STATIC_FRAMES)
+TREE_TOPICS = SHARED_TOPICS + OWN_TOPICS
 
 _TF = CdrReader(TF_TYPE)
 _TF_HEADER = HeaderColumns(_TF, "transforms[].header")

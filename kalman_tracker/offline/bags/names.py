@@ -8,8 +8,6 @@ from kalman_tracker.parameters.settings import Settings
 
 CLOCK = "/clock"
 
-_OWN_FRAMES = tf_message.OWN_MOVING_FRAMES, tf_message.OWN_STATIC_FRAMES
-
 
 class RecordedNames:
     """The topics that have messages in a bag."""
@@ -23,7 +21,7 @@ class RecordedNames:
 
     def find(self, name: str) -> str:
         """The recorded topic, or "" if there is none."""
-        if name in _OWN_FRAMES and name not in self._inputs:
+        if name in tf_message.OWN_TOPICS and name not in self._inputs:
             own = f"{self.tf_namespace}/{name}"
             return own if self.tf_namespace and own in self._recorded else ""
         if name == tf_message.MOVING_FRAMES and name in self._inputs and self.tf_namespace:
@@ -44,7 +42,7 @@ class RecordedNames:
     def _robot(self, inputs: list[str]) -> str:
         """The namespace with the transforms for these topics; "" for the root."""
         parts = (topic.rpartition("/") for topic in self._recorded)
-        spaces = {space for space, _, name in parts if name in _OWN_FRAMES}
+        spaces = {space for space, _, name in parts if name in tf_message.OWN_TOPICS}
         if self._namespace and self._namespace in spaces:
             return self._namespace
         around = [s for s in spaces if any(topic.startswith(f"{s}/") for topic in inputs)]
